@@ -1,0 +1,1 @@
+"""Finds floods, scans and coordinated attacks in streams of network connections."""

@@ -1,0 +1,21 @@
+"""Errors that the user can mend. The command prints them without a traceback."""
+
+
+class StreamWorkerError(Exception):
+    """The message names the cause and the way out."""
+
+
+class SettingsError(StreamWorkerError, ValueError):
+    """A setting or an argument has a value that cannot work."""
+
+
+class InputError(StreamWorkerError):
+    """The input as a whole cannot be read. A single bad record is a dead letter instead."""
+
+
+class StateError(StreamWorkerError):
+    """Stored state cannot be used, and going on would give wrong scores."""
+
+
+class ClusterError(StreamWorkerError):
+    """Kafka cannot be reached, or refuses something that the worker needs."""

@@ -1,0 +1,1 @@
+"""Bytes to a columnar batch of edges, and back."""

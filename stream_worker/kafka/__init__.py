@@ -1,0 +1,1 @@
+"""The consume-transform-produce loop, topics and checkpoint stores."""

@@ -1,0 +1,1 @@
+"""Scorer and merger: records in, records and a snapshot out. No I/O, no wall clock."""

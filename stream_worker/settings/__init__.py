@@ -1,0 +1,1 @@
+"""Every setting, defined once: as a flag, a variable and a key of the TOML file."""

@@ -1,0 +1,74 @@
+"""Settings of the sketches, the detectors and event time."""
+
+from dataclasses import dataclass
+
+from stream_worker.errors import SettingsError
+from stream_worker.settings.field import duration, number, one_of, setting, switch, whole
+
+MAX_HASHES = 16
+MAX_BUCKETS = 512
+MAX_OPEN_WINDOWS = 1024
+DEFAULT_SEED = 20230806
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Detection"""
+
+    edge_detector: str = setting(
+        "anoedge-g",
+        "What gives each edge its score: anoedge-g, anoedge-l or midas-f.",
+        one_of("anoedge-g", "anoedge-l", "midas-f"),
+        "NAME",
+        shapes_state=True,
+    )
+    graph_detector: str = setting(
+        "sweep",
+        "What gives each window its score: sweep, anograph or anograph-k.",
+        one_of("sweep", "anograph", "anograph-k"),
+        "NAME",
+        shapes_state=True,
+    )
+    top_k: int = setting(
+        "5", "Cells that anograph-k starts from.", whole(1, 4096), "K", shapes_state=True
+    )
+    hashes: int = setting(
+        "2", "Matrices in a sketch.", whole(1, MAX_HASHES), "N", shapes_state=True
+    )
+    buckets: int = setting(
+        "32", "Rows, and columns, of a matrix.", whole(1, MAX_BUCKETS), "N", shapes_state=True
+    )
+    decay: float = setting(
+        "0.9", "Share of a count that outlives a tick.", number(0, 1), "SHARE", shapes_state=True
+    )
+    undirected: bool = setting(
+        "false", "Count each edge in both directions.", switch, shapes_state=True
+    )
+    tick: int = setting(
+        "60s", "The step of decay, in event time.", duration("1ms"), "DURATION", shapes_state=True
+    )
+    window: int = setting(
+        "5m", "The span of one graph score.", duration("1ms"), "DURATION", shapes_state=True
+    )
+    grace: int = setting(
+        "10m",
+        "How long a window stays open after its end, in event time.",
+        duration(),
+        "DURATION",
+        shapes_state=True,
+    )
+    seed: int = setting(
+        str(DEFAULT_SEED),
+        "Keys the hashes. The same on all workers. Keep your own secret.",
+        whole(0, 2**64 - 1),
+        "N",
+        shapes_state=True,
+        secret=True,
+    )
+
+    def __post_init__(self) -> None:
+        if self.grace > MAX_OPEN_WINDOWS * self.window:
+            raise SettingsError(
+                f"--grace may be at most {MAX_OPEN_WINDOWS} times --window, since each open window "
+                "holds a sketch. Shorten --grace or lengthen --window."
+            )

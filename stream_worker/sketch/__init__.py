@@ -1,0 +1,1 @@
+"""Hashing, the higher-order count-min sketch and the dense-submatrix kernels."""

@@ -1,0 +1,37 @@
+"""Seeded 64-bit fingerprints of host names. Checkpoints depend on these exact values."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_worker.sketch.compile import inline, kernel
+
+
+@inline
+def mix(value: np.uint64) -> np.uint64:
+    """The SplitMix64 finaliser: a bijection in which every input bit moves every output bit."""
+    value = (value ^ (value >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    value = (value ^ (value >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return value ^ (value >> np.uint64(31))
+
+
+@inline
+def fingerprint(text: NDArray[np.uint8], start: int, end: int, seed: np.uint64) -> np.uint64:
+    """The fingerprint of the name `text[start:end]`."""
+    value = mix(seed + np.uint64(end - start) * np.uint64(0x9E3779B97F4A7C15))
+    for first in range(start, end, 8):
+        word = np.uint64(0)
+        for at in range(first, min(first + 8, end)):
+            word |= np.uint64(text[at]) << np.uint64(8 * (at - first))
+        value = mix(value ^ word) + seed
+    return value
+
+
+@kernel
+def fingerprint_spans(
+    text: NDArray[np.uint8], spans: NDArray[np.int64], seed: np.uint64
+) -> NDArray[np.uint64]:
+    """One fingerprint for each (start, end) row of `spans`."""
+    fingerprints = np.empty(len(spans), np.uint64)
+    for row in range(len(spans)):
+        fingerprints[row] = fingerprint(text, spans[row, 0], spans[row, 1], seed)
+    return fingerprints
