@@ -1,0 +1,92 @@
+"""What every edge detector does."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stream_worker.errors import SettingsError, StateError
+from stream_worker.sketch.arguments import (
+    Fingerprints,
+    Floats,
+    Hosts,
+    checked,
+    edge_columns,
+    microseconds,
+)
+from stream_worker.state import State
+
+Ticks = NDArray[np.int64]
+
+
+class EdgeDetector(ABC):
+    """Scores each edge of a stream against the edges before it.
+
+    Scores are the same to the bit for any split into batches, across `state` and `restore`, and
+    on any CPU. Kernels release the GIL, so one detector must not be shared between threads.
+    """
+
+    def __init__(self, tick: float | str, seed: int, undirected: bool) -> None:
+        self._tick_length: int = checked("tick", tick)
+        self._seed: int = checked("seed", seed)
+        self._undirected: bool = checked("undirected", undirected)
+        self._tick: int | None = None
+
+    def score(
+        self, src: Hosts, dst: Hosts, ts: ArrayLike, weight: ArrayLike | None = None
+    ) -> Floats:
+        """Learn a batch of edges in order, and return a score for each.
+
+        `ts` is in epoch seconds. An edge older than the current tick counts in the current tick.
+        """
+        sources, destinations, weights = edge_columns(src, dst, weight, self._seed)
+        ticks = microseconds(ts, len(sources)) // self._tick_length
+        return self.score_hashed(sources, destinations, weights, ticks)
+
+    def score_hashed(
+        self, src: Fingerprints, dst: Fingerprints, weight: Floats, tick: Ticks
+    ) -> Floats:
+        """`score` for seeded fingerprints and whole ticks. Values are not checked."""
+        if not len(src) == len(dst) == len(weight) == len(tick):
+            raise SettingsError("src, dst, weight and tick differ in length.")
+        scores = np.empty(len(src))
+        if len(src):
+            # One layout and type for each column, so that a kernel is compiled only once.
+            batch = (
+                np.ascontiguousarray(src, np.uint64),
+                np.ascontiguousarray(dst, np.uint64),
+                np.ascontiguousarray(weight, np.float64),
+                np.ascontiguousarray(tick, np.int64),
+            )
+            now = int(tick[0]) if self._tick is None else self._tick
+            self._tick = self._score(batch, now, scores)
+        return scores
+
+    def state(self) -> State:
+        return {"tick": self._tick} | {name: part.copy() for name, part in self._parts().items()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        parts = self._parts()
+        for name, part in parts.items():
+            if "tick" not in state or np.shape(state.get(name)) != part.shape:
+                raise StateError(
+                    f"This state has no {name} of shape {part.shape}, so it is not from a "
+                    f"{type(self).__name__} like this one. Restore it under its own settings."
+                )
+        for name, part in parts.items():
+            part[...] = state[name]
+        self._tick = None if state["tick"] is None else int(state["tick"])
+
+    @abstractmethod
+    def _score(self, batch: "Batch", now: int, scores: Floats) -> int:
+        """Fill `scores`, starting at the tick `now`, and return the tick reached."""
+
+    @abstractmethod
+    def _parts(self) -> dict[str, NDArray[Any]]:
+        """The live arrays that later scores depend on."""
+
+
+Batch = tuple[Fingerprints, Fingerprints, Floats, Ticks]
+"""Sources, destinations, weights and ticks."""

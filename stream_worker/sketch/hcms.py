@@ -1,0 +1,144 @@
+"""The higher-order count-min sketch."""
+
+import math
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stream_worker.errors import SettingsError
+from stream_worker.settings.detection import MAX_BUCKETS, MAX_HASHES, Detection
+from stream_worker.sketch.arguments import Fingerprints, Floats, Hosts, checked, edge_columns
+from stream_worker.sketch.compile import kernel
+from stream_worker.sketch.decay import fade
+from stream_worker.sketch.placement import bucket, hash_keys
+
+
+class HCMS:
+    """Edge weights in constant memory: each matrix hashes sources to rows, destinations to columns.
+
+    A dense subgraph stays a dense submatrix. An estimate is never too low, but it is too high
+    when the edge shares its cell with another in every matrix.
+
+    >>> sketch = HCMS()
+    >>> sketch.update(["10.0.0.1", "10.0.0.1", 17], ["db", "db", "web"], weight=[1, 2, 5])
+    >>> sketch.estimate(["10.0.0.1", "17", "db"], ["db", "web", "10.0.0.1"])
+    array([3., 5., 0.])
+    """
+
+    def __init__(
+        self,
+        hashes: int = Detection.hashes,
+        buckets: int = Detection.buckets,
+        seed: int = Detection.seed,
+        undirected: bool = Detection.undirected,
+    ) -> None:
+        self.hashes: int = checked("hashes", hashes)
+        self.buckets: int = checked("buckets", buckets)
+        self.seed: int = checked("seed", seed)
+        self.undirected: bool = checked("undirected", undirected)
+        self._keys = hash_keys(self.seed, self.hashes)
+        self._counts = np.zeros((self.hashes, self.buckets, self.buckets))
+
+    @classmethod
+    def for_error(
+        cls,
+        epsilon: float,
+        delta: float,
+        seed: int = Detection.seed,
+        undirected: bool = Detection.undirected,
+    ) -> Self:
+        """A sketch that errs by over `epsilon` times its total with probability at most `delta`.
+
+        >>> HCMS.for_error(epsilon=0.01, delta=0.05).counts.shape
+        (3, 272, 272)
+        """
+        if not math.e / MAX_BUCKETS <= epsilon < math.inf:
+            raise SettingsError(
+                f"epsilon={epsilon!r}: expected {math.e / MAX_BUCKETS:.5f} or more, "
+                f"since a matrix has at most {MAX_BUCKETS} buckets."
+            )
+        if not math.exp(-MAX_HASHES) <= delta < 1:
+            raise SettingsError(
+                f"delta={delta!r}: expected less than 1 and at least {math.exp(-MAX_HASHES):.3g}, "
+                f"since a sketch has at most {MAX_HASHES} matrices."
+            )
+        return cls(math.ceil(-math.log(delta)), math.ceil(math.e / epsilon), seed, undirected)
+
+    @property
+    def counts(self) -> Floats:
+        """The matrices, of shape (hashes, buckets, buckets). Assigning to it copies into them."""
+        return self._counts
+
+    @counts.setter
+    def counts(self, counts: Floats) -> None:
+        if np.shape(counts) != self._counts.shape:
+            raise SettingsError(f"counts has shape {np.shape(counts)}, not {self._counts.shape}.")
+        self._counts[...] = counts
+
+    def update(self, src: Hosts, dst: Hosts, weight: ArrayLike | None = None) -> None:
+        """Add edges. If the sketch is undirected, each is added in both directions."""
+        self.update_hashed(*edge_columns(src, dst, weight, self.seed))
+
+    def estimate(self, src: Hosts, dst: Hosts) -> Floats:
+        """An upper bound on the weight of each edge."""
+        rows, columns = self.cells(*edge_columns(src, dst, None, self.seed)[:2])
+        least: Floats = self._counts[np.arange(self.hashes)[:, None], rows, columns].min(axis=0)
+        return least
+
+    def decay(self, factor: float) -> None:
+        """Multiply every count by `factor`, from 0 to 1."""
+        fade(self._counts.reshape(-1), checked("decay", factor))
+
+    def reset(self) -> None:
+        self._counts.fill(0.0)
+
+    def merge(self, other: "HCMS") -> None:
+        """Add another sketch's edges to this one."""
+        for name in ("hashes", "buckets", "seed", "undirected"):
+            if getattr(self, name) != getattr(other, name):
+                raise SettingsError(
+                    f"These sketches differ in {name}, so their cells do not match. "
+                    "Make both with the same arguments."
+                )
+        self._counts += other._counts
+
+    def update_hashed(self, src: Fingerprints, dst: Fingerprints, weight: Floats) -> None:
+        """`update` for fingerprints made with this sketch's seed. Values are not checked."""
+        if not len(src) == len(dst) == len(weight):
+            raise SettingsError("src, dst and weight differ in length.")
+        _update(self._counts, self._keys, self.undirected, src, dst, weight)
+
+    def cells(
+        self, src: Fingerprints, dst: Fingerprints
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The rows of `src` and the columns of `dst`, each of shape (hashes, hosts)."""
+        return _place(self._keys, self.buckets, src), _place(self._keys, self.buckets, dst)
+
+
+@kernel
+def _update(
+    counts: Floats,
+    keys: NDArray[np.uint64],
+    undirected: bool,
+    src: Fingerprints,
+    dst: Fingerprints,
+    weight: Floats,
+) -> None:
+    buckets = counts.shape[1]
+    for matrix in range(len(keys)):
+        for edge in range(len(src)):
+            row = bucket(src[edge], keys[matrix], buckets)
+            column = bucket(dst[edge], keys[matrix], buckets)
+            counts[matrix, row, column] += weight[edge]
+            if undirected:
+                counts[matrix, column, row] += weight[edge]
+
+
+@kernel
+def _place(keys: NDArray[np.uint64], buckets: int, hosts: Fingerprints) -> NDArray[np.int64]:
+    places = np.empty((len(keys), len(hosts)), np.int64)
+    for matrix in range(len(keys)):
+        for host in range(len(hosts)):
+            places[matrix, host] = bucket(hosts[host], keys[matrix], buckets)
+    return places
