@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from stream_worker.sketch.cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -21,9 +23,17 @@ def inline(function: Function) -> Function:
     return _compile(function, forceinline=True)
 
 
+def borrowing(function: Function) -> Function:
+    """An `inline` piece or a whole kernel that neither makes nor returns an array.
+
+    It keeps no reference counts, which in a hot loop cost an atomic operation for each view.
+    """
+    return _compile(function, forceinline=True, _nrt=False)
+
+
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # numba found nowhere to write
-        return cast(Function, numba.njit(**options)(function))
+    # Every option is spelled out: one left unset is inherited from whichever caller comes first.
+    defaults = {"nogil": True, "error_model": "numpy", "forceinline": False, "_nrt": True}
+    compiled = numba.njit(**(defaults | options))(function)
+    compiled._cache = KernelCache(compiled)
+    return cast(Function, compiled)
