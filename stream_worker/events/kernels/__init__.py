@@ -1,0 +1,1 @@
+"""Compiled code that reads and writes text a byte at a time."""

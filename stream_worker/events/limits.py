@@ -1,0 +1,23 @@
+"""What a record may not exceed, and how one is refused."""
+
+MAX_RECORD_BYTES = 1 << 20
+"""Of one edge's text. A packed Kafka record may hold any number of these."""
+MAX_DEPTH = 64
+MAX_NAME_BYTES = 8192
+MAX_KEPT_BYTES = 1 << 16
+MAX_WEIGHT = 1e15
+END_OF_TIME = 253_402_300_800_000_000
+"""The first microsecond of the year 10000."""
+
+
+class Unreadable(Exception):
+    """One record cannot be an edge. The message is the reason given with its dead letter."""
+
+
+def quote(text: str, most: int = 60) -> str:
+    r"""A user's text, made safe for a terminal and a log.
+
+    >>> print(quote("red\x1b[31m"), quote("abcdef", 3))
+    'red\x1b[31m' 'abc'...
+    """
+    return repr(text[:most]) + ("..." if len(text) > most else "")

@@ -1,0 +1,168 @@
+"""Settings that say how records become edges."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+from stream_worker.errors import SettingsError
+from stream_worker.settings.field import one_of, setting, switch
+
+FORMATS = (
+    "native",
+    "zeek",
+    "suricata",
+    "suricata-netflow",
+    "ocsf",
+    "ecs",
+    "goflow2",
+    "pmacct",
+    "aws-vpc",
+    "nfdump",
+    "argus",
+)
+EPOCH_UNITS = ("s", "ms", "us", "ns")
+
+_EDGE_FIELDS = ("src", "dst", "ts", "weight", "normalized")
+_SCORE_FIELDS = ("id", "score", "surprise", "partition", "late", "early")
+
+
+def zone_named(name: str) -> tzinfo:
+    if name.upper() in ("UTC", "Z"):
+        return UTC
+    if match := re.fullmatch(r"([+-])([01][0-9]|2[0-3]):?([0-5][0-9])?", name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(offset if match[1] == "+" else -offset)
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("expected UTC, a zone such as Europe/Prague, or +02:00") from None
+
+
+def _zone(text: str) -> str:
+    zone_named(text)
+    return text
+
+
+def _time_format(text: str) -> str:
+    if text in ("auto", *EPOCH_UNITS):
+        return text
+    if text.lower() in ("iso", "iso8601", "rfc3339", "epoch"):
+        return "auto"
+    if text == "%s":
+        return "s"
+    sample = datetime(2001, 2, 3, tzinfo=UTC)
+    try:
+        if datetime.strptime(sample.strftime(text), text).date() == sample.date():
+            return text
+    except (ValueError, re.error):
+        pass
+    raise ValueError(
+        "expected auto, s, ms, us, ns, or a strptime pattern with a year, a month and a day, "
+        "such as '%d/%m/%Y %H:%M:%S'"
+    )
+
+
+def _delimiter(text: str) -> str:
+    named = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|"}
+    text = named.get(text, text)
+    if len(text) != 1 or not text.isascii() or text.isalnum() or text in '"\r\n\0':
+        raise ValueError("expected tab, space or one punctuation mark")
+    return text
+
+
+def _encoding(text: str) -> str:
+    try:
+        "a".encode(text)
+    except (LookupError, UnicodeError):
+        raise ValueError("expected an encoding such as utf-8, utf-16 or cp1252") from None
+    return text
+
+
+def _field(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("expected the name of a field, or the position of a column")
+    return text.strip()
+
+
+def _mapping(role: str) -> str | None:
+    help = f"The field with {role}: a name, a dotted path, or a column's position from 1."
+    field: str | None = setting(None, help, _field, "FIELD", shapes_state=True)
+    return field
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Input"""
+
+    format: str = setting(
+        "auto",
+        f"The kind of record: auto, {', '.join(FORMATS)}.",
+        one_of("auto", *FORMATS),
+        "NAME",
+        shapes_state=True,
+    )
+    src_field: str | None = _mapping("the source")
+    dst_field: str | None = _mapping("the destination")
+    time_field: str | None = _mapping("the time")
+    weight_field: str | None = _mapping("the weight")
+    weight_by: str = setting(
+        "connections",
+        "What an edge weighs: connections, packets or bytes.",
+        one_of("connections", "packets", "bytes"),
+        "UNIT",
+        shapes_state=True,
+    )
+    time_format: str = setting(
+        "auto",
+        "How times are written: auto, an epoch unit (s, ms, us, ns) or a strptime pattern.",
+        _time_format,
+        "FORMAT",
+        shapes_state=True,
+    )
+    timezone: str = setting(
+        "UTC",
+        "The zone of times that name none, such as Europe/Prague or +02:00.",
+        _zone,
+        "ZONE",
+        shapes_state=True,
+    )
+    columns: tuple[str, ...] = setting(
+        None,
+        "Names for the columns of text without a header, in order.",
+        str.strip,
+        "NAMES",
+        many=True,
+        shapes_state=True,
+    )
+    delimiter: str | None = setting(
+        None,
+        "What separates columns. Tab, comma, semicolon, | and space are found without it.",
+        _delimiter,
+        "CHAR",
+        shapes_state=True,
+    )
+    encoding: str = setting(
+        "utf-8", "The encoding of a file with no byte-order mark.", _encoding, "NAME"
+    )
+    keep_field: tuple[str, ...] = setting(
+        None, "An input field to copy into each edge's score record.", _field, "FIELD", many=True
+    )
+    reject_guard: bool = setting(
+        "true", "Stop when nearly all of the first records are rejected.", switch
+    )
+
+    def __post_init__(self) -> None:
+        for name in self.keep_field:
+            if name in _SCORE_FIELDS or name.casefold() in _EDGE_FIELDS:
+                raise SettingsError(
+                    f"--keep-field {name} would collide with a field of the score record. "
+                    f"These names are taken: {', '.join(_EDGE_FIELDS + _SCORE_FIELDS)}."
+                )
+        if self.weight_field and self.weight_by != "connections":
+            raise SettingsError(
+                f"--weight-field and --weight-by {self.weight_by} both set the weight. Drop one."
+            )
+        for name in (self.src_field, self.dst_field, self.time_field, self.weight_field):
+            if name == "0":
+                raise SettingsError("There is no column 0: positions count from 1.")
