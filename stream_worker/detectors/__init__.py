@@ -3,10 +3,12 @@
 from typing import Any
 
 from stream_worker.detectors.anoedge_g import AnoEdgeG
+from stream_worker.detectors.anoedge_l import AnoEdgeL
 from stream_worker.detectors.anograph import AnoGraph
 from stream_worker.detectors.anograph_k import AnoGraphK
 from stream_worker.detectors.edge import EdgeDetector
 from stream_worker.detectors.graph import Blocks, GraphDetector
+from stream_worker.detectors.midas_f import MidasF
 from stream_worker.detectors.sweep import Sweep
 from stream_worker.settings.detection import Detection
 
@@ -15,9 +17,12 @@ __all__ = ["Blocks", "EdgeDetector", "GraphDetector", "edge_detector", "graph_de
 
 def edge_detector(detection: Detection) -> EdgeDetector:
     """A new detector of the kind that `detection.edge_detector` names."""
-    tick = f"{detection.tick / 1e6:.6f}"
-    kind = {"anoedge-g": AnoEdgeG}[detection.edge_detector]
-    return kind(decay=detection.decay, tick=tick, **_sketch_shape(detection))
+    shape = _sketch_shape(detection) | {"tick": detection.tick / 1e6}
+    if detection.edge_detector == "midas-f":
+        # As many counters as a matrix has cells, which is how the paper compares the two.
+        return MidasF(counters=shape.pop("buckets") ** 2, **shape)
+    kinds: dict[str, type[AnoEdgeG | AnoEdgeL]] = {"anoedge-g": AnoEdgeG, "anoedge-l": AnoEdgeL}
+    return kinds[detection.edge_detector](decay=detection.decay, **shape)
 
 
 def graph_detector(detection: Detection) -> GraphDetector:

@@ -1,66 +1,79 @@
-"""AnoEdge-G."""
+"""AnoEdge-G: Algorithm 2 of Bhatia et al., KDD 2023."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.detectors.edge import Batch, EdgeDetector
-from stream_worker.settings.detection import Detection
-from stream_worker.sketch.arguments import Floats, checked
-from stream_worker.sketch.compile import kernel
-from stream_worker.sketch.decay import fade, power
+from stream_worker.detectors.decaying import DecayingDetector
+from stream_worker.detectors.edge import Batch
+from stream_worker.sketch.arguments import Floats
+from stream_worker.sketch.compile import borrowing
+from stream_worker.sketch.decay import elapsed, fade, faded, power
+from stream_worker.sketch.greedy import Search, new_search
 from stream_worker.sketch.grow import grow
-from stream_worker.sketch.placement import bucket, hash_keys
+from stream_worker.sketch.lanes import LANES
+from stream_worker.sketch.lines import Lines, add_edge
+from stream_worker.sketch.placement import Keys, bucket
 
 
-class AnoEdgeG(EdgeDetector):
-    def __init__(
-        self,
-        *,
-        hashes: int = Detection.hashes,
-        buckets: int = Detection.buckets,
-        decay: float = Detection.decay,
-        tick: float | str = Detection.tick / 1e6,
-        seed: int = Detection.seed,
-        undirected: bool = Detection.undirected,
-    ) -> None:
-        super().__init__(tick, seed, undirected)
-        hashes, buckets = checked("hashes", hashes), checked("buckets", buckets)
-        self._decay: float = checked("decay", decay)
-        self._keys = hash_keys(self._seed, hashes)
-        self._counts = np.zeros((hashes, buckets, buckets))
+class AnoEdgeG(DecayingDetector):
+    """Scores an edge by the densest block that grows greedily from its cell.
+
+    Floods, scans and coordinated groups all score high. So does any busy, healthy pair of hosts:
+    the score is mostly volume.
+
+    >>> detector = AnoEdgeG()
+    >>> detector.score(["a", "b", "c", "d"], ["db"] * 4, ts=0).round(2)
+    array([1.  , 1.41, 1.73, 2.  ])
+    >>> detector.score(["x"], ["y"], ts=86_400)
+    array([1.])
+    """
+
+    def _begin(self) -> None:
+        self._total = np.zeros(1)
+        self._search = new_search(self._buckets)
 
     def _score(self, batch: Batch, now: int, scores: Floats) -> int:
-        return _score(self._counts, self._keys, self._decay, self._undirected, batch, now, scores)
+        sketch = self._lines, self._lines.reshape(-1), self._total, self._keys
+        return _score(sketch, self._search, self._decay, self._undirected, batch, now, scores)
 
     def _parts(self) -> dict[str, NDArray[Any]]:
-        return {"counts": self._counts}
+        return super()._parts() | {"total": self._total}
 
 
-@kernel
+@borrowing
 def _score(
-    counts: Floats,
-    keys: NDArray[np.uint64],
+    sketch: tuple[Lines, Floats, Floats, Keys],
+    search: Search,
     decay: float,
     undirected: bool,
     batch: Batch,
     now: int,
     scores: Floats,
 ) -> int:
+    lines, cells, total, keys = sketch
     src, dst, weight, tick = batch
-    buckets = counts.shape[1]
-    members = np.empty((2, buckets), np.bool_)
+    width, buckets = lines.shape[2], len(search[1]) // 2
     for edge in range(len(src)):
         if tick[edge] > now:
-            fade(counts.reshape(-1), power(decay, tick[edge] - now))
+            factor = power(decay, elapsed(now, tick[edge]))
+            fade(cells, factor)
+            total[0] = faded(total[0], factor)
             now = tick[edge]
-        scores[edge] = np.inf
+        total[0] += 2 * weight[edge] if undirected else weight[edge]
+        score = np.inf
         for matrix in range(len(keys)):
             row = np.int64(bucket(src[edge], keys[matrix], buckets))
             column = np.int64(bucket(dst[edge], keys[matrix], buckets))
-            counts[matrix, row, column] += weight[edge]
+            add_edge(lines[matrix], row, column, weight[edge])
             if undirected:
-                counts[matrix, column, row] += weight[edge]
-            scores[edge] = min(scores[edge], grow(counts[matrix], row, column, members))
+                add_edge(lines[matrix], column, row, weight[edge])
+            cell, wanted = (row, column), (0.0, score)
+            if width == LANES:  # a constant width takes the inner loops out of each step
+                found = grow(lines[matrix], search, np.int64(LANES), cell, total[0], wanted)
+            else:
+                found = grow(lines[matrix], search, width, cell, total[0], wanted)
+            score = min(score, found[0])
+        scores[edge] = score
     return now

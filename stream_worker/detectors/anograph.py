@@ -1,10 +1,23 @@
-"""AnoGraph."""
+"""AnoGraph: Algorithm 4 of Bhatia et al., KDD 2023."""
 
-from stream_worker.detectors.graph import GraphDetector, Members
-from stream_worker.sketch.arguments import Floats
+import numpy as np
+
+from stream_worker.detectors.graph import GraphDetector
+from stream_worker.sketch.greedy import Members
 from stream_worker.sketch.peel import peel
+
+_EVEN = np.ones(1)
 
 
 class AnoGraph(GraphDetector):
-    def _search(self, matrix: Floats, members: Members) -> float:
-        return peel(matrix, 1.0, 0.0, members)
+    """Drops the lightest row or column again and again, and scores the densest block on the way.
+
+    It favours square blocks, and can miss a scan or a flood among steady pairs by any factor.
+    Sweep never scores lower, and has a bound.
+
+    >>> AnoGraph().score(["a", "a", "b", "b", "x"], ["c", "d", "c", "d", "y"], [5, 5, 5, 5, 1])
+    10.0
+    """
+
+    def _find_block(self, enough: float, members: Members) -> float:
+        return peel(self._lines, self._search, _EVEN, enough, members)

@@ -14,11 +14,14 @@ from stream_worker.sketch.arguments import (
     Hosts,
     checked,
     edge_columns,
+    hashed_columns,
     microseconds,
 )
 from stream_worker.state import State
 
 Ticks = NDArray[np.int64]
+Batch = tuple[Fingerprints, Fingerprints, Floats, Ticks]
+"""Sources, destinations, weights and ticks."""
 
 
 class EdgeDetector(ABC):
@@ -49,25 +52,21 @@ class EdgeDetector(ABC):
         self, src: Fingerprints, dst: Fingerprints, weight: Floats, tick: Ticks
     ) -> Floats:
         """`score` for seeded fingerprints and whole ticks. Values are not checked."""
-        if not len(src) == len(dst) == len(weight) == len(tick):
-            raise SettingsError("src, dst, weight and tick differ in length.")
+        if len(tick) != len(src):
+            raise SettingsError(f"tick has {len(tick)} values for {len(src)} edges.")
+        batch = (*hashed_columns(src, dst, weight), np.ascontiguousarray(tick, np.int64))
         scores = np.empty(len(src))
         if len(src):
-            # One layout and type for each column, so that a kernel is compiled only once.
-            batch = (
-                np.ascontiguousarray(src, np.uint64),
-                np.ascontiguousarray(dst, np.uint64),
-                np.ascontiguousarray(weight, np.float64),
-                np.ascontiguousarray(tick, np.int64),
-            )
             now = int(tick[0]) if self._tick is None else self._tick
             self._tick = self._score(batch, now, scores)
         return scores
 
     def state(self) -> State:
+        """A copy of all that later scores depend on. It does not hold the settings."""
         return {"tick": self._tick} | {name: part.copy() for name, part in self._parts().items()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        """Go on from the `state` of a detector that was made with the same arguments."""
         parts = self._parts()
         for name, part in parts.items():
             if "tick" not in state or np.shape(state.get(name)) != part.shape:
@@ -80,13 +79,9 @@ class EdgeDetector(ABC):
         self._tick = None if state["tick"] is None else int(state["tick"])
 
     @abstractmethod
-    def _score(self, batch: "Batch", now: int, scores: Floats) -> int:
+    def _score(self, batch: Batch, now: int, scores: Floats) -> int:
         """Fill `scores`, starting at the tick `now`, and return the tick reached."""
 
     @abstractmethod
     def _parts(self) -> dict[str, NDArray[Any]]:
         """The live arrays that later scores depend on."""
-
-
-Batch = tuple[Fingerprints, Fingerprints, Floats, Ticks]
-"""Sources, destinations, weights and ticks."""

@@ -1,6 +1,6 @@
 """Checks what callers of the Python API pass, and turns it into the arrays that kernels take."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -22,13 +22,12 @@ MAX_SECONDS = 253_402_300_800
 _SPECS = {field.name: field.metadata["spec"] for field in fields(Detection)}
 
 
-def checked(name: str, value: object) -> Any:
-    """`value`, read as the command would read the setting `name`."""
-    spec = _SPECS[name]
+def checked(name: str, value: object, parse: Callable[[str], Any] | None = None) -> Any:
+    """`value`, read by `parse` or else as the command would read the setting `name`."""
     try:
-        return spec.parse(str(value))
+        return (parse or _SPECS[name].parse)(str(value))
     except ValueError as error:
-        shown = name if spec.secret else f"{name}={value!r}"
+        shown = name if name in _SPECS and _SPECS[name].secret else f"{name}={value!r}"
         raise SettingsError(f"{shown}: {error}.") from None
 
 
@@ -44,6 +43,22 @@ def edge_columns(
         )
     weights = _numbers("weight", 1.0 if weight is None else weight, len(sources), MAX_WEIGHT)
     return sources, destinations, weights
+
+
+def hashed_columns(
+    src: Fingerprints, dst: Fingerprints, weight: Floats
+) -> tuple[Fingerprints, Fingerprints, Floats]:
+    """In one layout and type, so that a kernel is compiled only once. Values are not checked."""
+    if not len(src) == len(dst) == len(weight):
+        raise SettingsError(
+            f"src, dst and weight have {len(src)}, {len(dst)} and {len(weight)} values. "
+            "Give one of each for every edge."
+        )
+    return (
+        np.ascontiguousarray(src, np.uint64),
+        np.ascontiguousarray(dst, np.uint64),
+        np.ascontiguousarray(weight, np.float64),
+    )
 
 
 def microseconds(ts: ArrayLike, edges: int) -> NDArray[np.int64]:

@@ -1,39 +1,56 @@
-"""Grows a dense block around a cell."""
+"""Grows a dense block around a cell: the paper's Edge-Submatrix-Density."""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stream_worker.sketch.arguments import Floats
-from stream_worker.sketch.compile import kernel
+from stream_worker.sketch.compile import borrowing
+from stream_worker.sketch.greedy import FRESH, Search, take_column, take_largest, take_row
+from stream_worker.sketch.lines import Lines
+
+_SLACK = 1 + 1e-9
+"""A matrix's total and a block's weight are summed in different orders, and round differently."""
 
 
-@kernel
-def grow(matrix: Floats, row: int, column: int, members: NDArray[np.bool_]) -> float:
-    size = len(matrix)
-    row_sums, column_sums = matrix[:, column].copy(), matrix[row].copy()
-    row_sums[row] = column_sums[column] = -np.inf
-    best = weight = matrix[row, column]
+@borrowing
+def grow(
+    lines: Lines,
+    search: Search,
+    width: int,
+    cell: tuple[int, int],
+    total: float,
+    wanted: tuple[float, float],
+) -> tuple[float, int]:
+    """Add the heaviest row or column again and again, and give the best density on the way.
+
+    Also gives the number of lines in that block, which are the first in the search's order.
+    `total` is the weight of the whole matrix.
+
+    The caller takes a maximum or a minimum of results, and `wanted` is the range that can still
+    change it. A result outside that range may be too low, but stays outside.
+    """
+    workspace, order = search
+    least, enough = wanted
+    best = weight = lines[np.uint64(cell[0]), np.uint64(cell[1])]
+    order[0], order[1] = cell[0], width + cell[1]
     rows = columns = 1
-    members[:] = False
-    members[0, row] = members[1, column] = best > 0
-    while rows + columns < 2 * size:
-        row, column = int(np.argmax(row_sums)), int(np.argmax(column_sums))
-        if row_sums[row] > column_sums[column]:
-            weight += row_sums[row]
-            row_sums[row] = -np.inf
-            rows += 1
-            for at in range(size):
-                column_sums[at] += matrix[row, at]
-        else:
-            weight += column_sums[column]
-            column_sums[column] = -np.inf
-            columns += 1
-            for at in range(size):
-                row_sums[at] += matrix[at, column]
-        if weight / math.sqrt(rows * columns) > best:
-            best = weight / math.sqrt(rows * columns)
-            for at in range(size):
-                members[0, at], members[1, at] = row_sums[at] < 0, column_sums[at] < 0
-    return float(best)
+    size = 2
+    ceiling = (total * _SLACK) ** 2
+    if best >= enough or ceiling <= max(best, least) ** 2 * 2:
+        return best, size
+    take_row(lines, workspace, width, cell[0], np.int64(FRESH))
+    largest = take_column(lines, workspace, width, width + cell[1])
+    for step in range(2, len(order)):
+        is_row = largest[0] > largest[1]
+        weight += max(largest[0], largest[1])
+        rows += is_row
+        columns += not is_row
+        order[np.uint64(step)], largest = take_largest(lines, workspace, width, is_row, largest)
+        density = weight / math.sqrt(rows * columns)
+        if density > best:
+            best, size = density, step + 1
+        # Any later block has at least this many cells, and holds at most the whole matrix.
+        cells = rows * columns + min(rows, columns)
+        if best >= enough or ceiling <= max(best, least) ** 2 * cells:
+            break
+    return best, size

@@ -8,10 +8,18 @@ from numpy.typing import ArrayLike, NDArray
 
 from stream_worker.errors import SettingsError
 from stream_worker.settings.detection import MAX_BUCKETS, MAX_HASHES, Detection
-from stream_worker.sketch.arguments import Fingerprints, Floats, Hosts, checked, edge_columns
-from stream_worker.sketch.compile import kernel
+from stream_worker.settings.field import number
+from stream_worker.sketch.arguments import (
+    Fingerprints,
+    Floats,
+    Hosts,
+    checked,
+    edge_columns,
+    hashed_columns,
+)
+from stream_worker.sketch.compile import borrowing, kernel
 from stream_worker.sketch.decay import fade
-from stream_worker.sketch.placement import bucket, hash_keys
+from stream_worker.sketch.placement import Keys, bucket, hash_keys
 
 
 class HCMS:
@@ -53,7 +61,8 @@ class HCMS:
         >>> HCMS.for_error(epsilon=0.01, delta=0.05).counts.shape
         (3, 272, 272)
         """
-        if not math.e / MAX_BUCKETS <= epsilon < math.inf:
+        epsilon, delta = checked("epsilon", epsilon, number(0)), checked("delta", delta, number(0))
+        if epsilon < math.e / MAX_BUCKETS:
             raise SettingsError(
                 f"epsilon={epsilon!r}: expected {math.e / MAX_BUCKETS:.5f} or more, "
                 f"since a matrix has at most {MAX_BUCKETS} buckets."
@@ -88,7 +97,7 @@ class HCMS:
 
     def decay(self, factor: float) -> None:
         """Multiply every count by `factor`, from 0 to 1."""
-        fade(self._counts.reshape(-1), checked("decay", factor))
+        fade(self._counts.reshape(-1), checked("factor", factor, number(0, 1)))
 
     def reset(self) -> None:
         self._counts.fill(0.0)
@@ -105,29 +114,29 @@ class HCMS:
 
     def update_hashed(self, src: Fingerprints, dst: Fingerprints, weight: Floats) -> None:
         """`update` for fingerprints made with this sketch's seed. Values are not checked."""
-        if not len(src) == len(dst) == len(weight):
-            raise SettingsError("src, dst and weight differ in length.")
-        _update(self._counts, self._keys, self.undirected, src, dst, weight)
+        _update(self._counts, self._keys, self.undirected, *hashed_columns(src, dst, weight))
 
     def cells(
         self, src: Fingerprints, dst: Fingerprints
     ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The rows of `src` and the columns of `dst`, each of shape (hashes, hosts)."""
-        return _place(self._keys, self.buckets, src), _place(self._keys, self.buckets, dst)
+        rows = _place(self._keys, self.buckets, np.ascontiguousarray(src, np.uint64))
+        return rows, _place(self._keys, self.buckets, np.ascontiguousarray(dst, np.uint64))
 
 
-@kernel
+@borrowing
 def _update(
     counts: Floats,
-    keys: NDArray[np.uint64],
+    keys: Keys,
     undirected: bool,
     src: Fingerprints,
     dst: Fingerprints,
     weight: Floats,
 ) -> None:
     buckets = counts.shape[1]
-    for matrix in range(len(keys)):
-        for edge in range(len(src)):
+    # Matrices are the inner loop, so that a flood's additions to one cell overlap across them.
+    for edge in range(len(src)):
+        for matrix in range(len(keys)):
             row = bucket(src[edge], keys[matrix], buckets)
             column = bucket(dst[edge], keys[matrix], buckets)
             counts[matrix, row, column] += weight[edge]
@@ -136,7 +145,7 @@ def _update(
 
 
 @kernel
-def _place(keys: NDArray[np.uint64], buckets: int, hosts: Fingerprints) -> NDArray[np.int64]:
+def _place(keys: Keys, buckets: int, hosts: Fingerprints) -> NDArray[np.int64]:
     places = np.empty((len(keys), len(hosts)), np.int64)
     for matrix in range(len(keys)):
         for host in range(len(hosts)):

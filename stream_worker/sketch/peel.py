@@ -1,40 +1,67 @@
-"""Peels light rows and columns off a matrix to find a dense block."""
+"""Peels the lightest rows and columns off a matrix, and keeps the densest block on the way."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.sketch.arguments import Floats
-from stream_worker.sketch.compile import kernel
+from stream_worker.sketch.compile import borrowing
+from stream_worker.sketch.greedy import SAVED, Members, Search, restart, take_largest
+from stream_worker.sketch.lines import Lines, add_crossing
 
 
-@kernel
-def peel(matrix: Floats, ratio: float, best: float, members: NDArray[np.bool_]) -> float:
-    size = rows = columns = len(matrix)
-    row_sums, column_sums = np.zeros(size), np.zeros(size)
-    weight = 0.0
-    for row in range(size):
-        for column in range(size):
-            row_sums[row] += matrix[row, column]
-            column_sums[column] += matrix[row, column]
-        weight += row_sums[row]
-    while rows and columns:
-        if weight / math.sqrt(rows * columns) > best:
-            best = weight / math.sqrt(rows * columns)
-            for at in range(size):
-                members[0, at], members[1, at] = row_sums[at] < np.inf, column_sums[at] < np.inf
-        row, column = np.argmin(row_sums), np.argmin(column_sums)
-        if ratio * row_sums[row] < column_sums[column]:
-            weight -= row_sums[row]
-            row_sums[row] = np.inf
-            rows -= 1
-            for at in range(size):
-                column_sums[at] -= matrix[row, at]
-        else:
-            weight -= column_sums[column]
-            column_sums[column] = np.inf
-            columns -= 1
-            for at in range(size):
-                row_sums[at] -= matrix[at, column]
+@borrowing
+def peel(
+    lines: Lines, search: Search, ratios: NDArray[np.float64], enough: float, members: Members
+) -> float:
+    """Peel once for each ratio, dropping the row when `ratio * row_sum < column_sum`.
+
+    Returns the best density, or the first to reach `enough`, and marks its lines in `members`.
+    """
+    workspace, order = search
+    width, saved = lines.shape[1], workspace[SAVED]
+    total, all_rows, all_columns = _save_sums(lines, saved)
+    best = 0.0
+    for ratio in ratios:
+        weight, rows, columns = total, all_rows, all_columns
+        largest = restart(workspace, width)
+        dropped, dropped_at_best = 0, -1
+        # No block is denser than it is heavy.
+        while rows > 0 and columns > 0 and weight > best and best < enough:
+            density = weight / math.sqrt(rows * columns)
+            if density > best:
+                best, dropped_at_best = density, dropped
+            is_row = ratio * largest[0] > largest[1]
+            weight += largest[0] if is_row else largest[1]
+            rows -= is_row
+            columns -= not is_row
+            order[dropped], largest = take_largest(lines, workspace, width, is_row, largest)
+            dropped += 1
+        if dropped_at_best >= 0:
+            for line in range(2 * width):
+                members[line] = saved[line] > -np.inf
+            for step in range(dropped_at_best):
+                members[order[step]] = False
     return best
+
+
+@borrowing
+def _save_sums(lines: Lines, sums: NDArray[np.float64]) -> tuple[float, int, int]:
+    """Returns the matrix's weight, and how many rows and columns are not empty.
+
+    Sums are negated, so that the lightest line has the largest. Empty lines start as taken: they
+    would go first at any ratio, and losing one only raises the density.
+    """
+    width = lines.shape[1]
+    for line in range(2 * width):
+        sums[line] = 0.0
+    for line in range(2 * width):
+        add_crossing(sums, lines, line)
+    total, rows, columns = 0.0, 0, 0
+    for at in range(width):
+        total += sums[at]
+        rows += sums[at] > 0
+        columns += sums[width + at] > 0
+    for line in range(2 * width):
+        sums[line] = -sums[line] if sums[line] > 0 else -np.inf
+    return total, rows, columns

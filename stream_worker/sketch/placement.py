@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from stream_worker.sketch.compile import inline
 
+Keys = NDArray[np.uint64]
 
-def hash_keys(seed: int, count: int) -> NDArray[np.uint64]:
+
+def hash_keys(seed: int, count: int) -> Keys:
     """Independent odd multipliers, one for each matrix."""
     stream = hashlib.shake_128(seed.to_bytes(8, "little")).digest(8 * count)
     return np.frombuffer(stream, "<u8").astype(np.uint64) | np.uint64(1)
