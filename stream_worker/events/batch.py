@@ -4,17 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.events.edges import DST, SRC, Edges
+from stream_worker.events.kernels.plan import EXTRA_END, ROWS, TEXT_END, Columns
 from stream_worker.events.rows import Row
 from stream_worker.sketch.compile import kernel
 from stream_worker.sketch.hashing import fingerprint
 
-AT, LINE, ROWS, TEXT_END, EXTRA_END, SKIPPED, BLANK, UNDATED = range(8)
-"""Places in `Batch.cursor`."""
-
-NO_TIME = -1
-NO_TEXT = "\0"
-"""Stands for None in `Batch.extra_text`."""
-
+_NO_TEXT = "\0"
 _SHORTEST_RECORD = 2
 
 
@@ -22,59 +17,70 @@ class Batch:
     def __init__(self, data: bytes, lines: int) -> None:
         """`data` is whole lines."""
         self.data = data
+        self.array = np.frombuffer(data, np.uint8)
+        self.is_utf8 = data.isascii() or _is_utf8(data)
         self.cursor = np.zeros(8, np.int64)
-        rows = min(lines, len(data) // _SHORTEST_RECORD)
-        self.text = np.empty(len(data) + 256, np.uint8)
-        self.spans = np.empty((rows, 3, 2), np.int64)
-        self.time = np.empty(rows, np.int64)
-        self.weight = np.empty(rows, np.float64)
-        self.line = np.empty(rows, np.int64)
-        self.extra_text = np.empty(len(data) + 256, np.uint8)
-        """The extra values of the kernel's rows, each before a newline."""
+        rows, room = min(lines, len(data) // _SHORTEST_RECORD), len(data) + 256
+        self.columns = Columns(
+            text=np.empty(room, np.uint8),
+            spans=np.empty((rows, 3, 2), np.int64),
+            time=np.empty(rows, np.int64),
+            weight=np.empty(rows, np.float64),
+            line=np.empty(rows, np.int64),
+            extra_text=np.empty(room, np.uint8),
+        )
         self._extra_rows: dict[int, list[str | None]] = {}
 
     def add(self, row: Row, time: int, line: int) -> None:
-        index, start = self.cursor[ROWS : TEXT_END + 1].tolist()
+        index, start, extra_start = self.cursor[ROWS : EXTRA_END + 1].tolist()
         dst = start + len(row.src)
         kept = dst + len(row.dst)
-        end = kept + len(row.kept)
-        self.text = _with_room(self.text, end)
-        self.text.data[start:end] = row.src + row.dst + row.kept
-        self.spans[index] = (start, dst), (dst, kept), (kept, end)
-        self.time[index], self.weight[index], self.line[index] = time, row.weight, line
-        self.cursor[ROWS], self.cursor[TEXT_END] = index + 1, end
+        end, extra_end = kept + len(row.kept), extra_start + len(row.extra)
+        out = self.columns
+        # Ample room, since the kernel hands back any line that it has no room for.
+        if 2 * end > len(out.text):
+            self.columns = out = out._replace(text=_grown(out.text, end))
+        if 2 * extra_end > len(out.extra_text):
+            self.columns = out = out._replace(extra_text=_grown(out.extra_text, extra_end))
+        out.text.data[start:end] = row.src + row.dst + row.kept
+        out.spans[index] = (start, dst), (dst, kept), (kept, end)
+        out.time[index], out.weight[index], out.line[index] = time, row.weight, line
         if row.extra:
-            start = int(self.cursor[EXTRA_END])
-            self.cursor[EXTRA_END] = end = start + len(row.extra)
-            self.extra_text = _with_room(self.extra_text, end)
-            self.extra_text[start:end] = ord("\n")
+            out.extra_text[extra_start:extra_end] = ord("\n")
             self._extra_rows[index] = row.extra
+        self.cursor[ROWS : EXTRA_END + 1] = index + 1, end, extra_end
 
     def edges(self, seed: np.uint64) -> Edges:
         """Each origin is the line within the batch, from 0."""
         rows, end = self.cursor[ROWS : TEXT_END + 1].tolist()
-        text, spans = self.text[:end], self.spans[:rows]
+        out = self.columns
+        text, spans = out.text[:end], out.spans[:rows]
         src, dst = _fingerprint_names(text, spans, seed)
-        return Edges(text, spans, src, dst, self.time[:rows], self.weight[:rows], self.line[:rows])
+        return Edges(text, spans, src, dst, out.time[:rows], out.weight[:rows], out.line[:rows])
 
     def extra(self, names: tuple[str, ...]) -> dict[str, list[str | None]]:
         if not names:
             return {}
-        text = self.extra_text[: self.cursor[EXTRA_END]].tobytes().decode()
+        text = self.columns.extra_text[: self.cursor[EXTRA_END]].tobytes().decode()
         values: list[str | None] = [*text.split("\n")]
         values.pop()
-        if NO_TEXT in text:
-            values = [None if value == NO_TEXT else value for value in values]
+        if _NO_TEXT in text:
+            values = [None if value == _NO_TEXT else value for value in values]
         for index, row in self._extra_rows.items():
             values[index * len(names) : (index + 1) * len(names)] = row
         return {name: values[place :: len(names)] for place, name in enumerate(names)}
 
 
-def _with_room(buffer: NDArray[np.uint8], end: int) -> NDArray[np.uint8]:
-    """Ample room, since the kernel hands back any line that it has no room for."""
-    if 2 * end <= len(buffer):
-        return buffer
+def _grown(buffer: NDArray[np.uint8], end: int) -> NDArray[np.uint8]:
     return np.concatenate([buffer, np.empty(3 * end, np.uint8)])
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 @kernel

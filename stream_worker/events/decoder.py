@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from stream_worker.events.batch import AT, BLANK, LINE, NO_TIME, SKIPPED, UNDATED, Batch
+from stream_worker.events.batch import Batch
 from stream_worker.events.decoded import Decoded, Reject
 from stream_worker.events.framing import record_end
+from stream_worker.events.kernels.plan import AT, BLANK, LINE, NO_TIME, SKIPPED, UNDATED
 from stream_worker.events.layout import Layouts
 from stream_worker.events.limits import END_OF_TIME, Unreadable
 from stream_worker.events.packing import JoinedRecords, count_lines
 from stream_worker.events.reader import NoEdge, Reader
+from stream_worker.events.scanner import Scanner
 from stream_worker.settings.reading import Reading
 from stream_worker.state import State
 
@@ -33,7 +35,7 @@ class Decoder:
         self._seed = np.uint64(seed)
         self._extra = tuple(extra)
         self._reader = Reader(Layouts(reading, self._extra))
-        self._scanner = None
+        self._scanner = Scanner(self._reader) if compiled else None
         self.table_line: int | None = None
         """The line of a file at which its first table began."""
 
@@ -125,7 +127,7 @@ class Decoder:
         return batch, rejects
 
     def _hard_records(
-        self, batch: Batch, limit: Callable[[int], int], more: bool, scanner: Any
+        self, batch: Batch, limit: Callable[[int], int], more: bool, scanner: Scanner | None
     ) -> Iterator[tuple[bytes, int]]:
         """Each record that the kernel leaves, with its line in the batch."""
         data, cursor = batch.data, batch.cursor

@@ -46,6 +46,11 @@ def flatten(text: str) -> tuple[tuple[str, ...], list[Value]]:
     return tuple(names), values
 
 
+def is_normalized(names: tuple[str, ...], values: list[Value]) -> bool:
+    """Whether `send` wrote this record, which is then native whatever the settings say."""
+    return "normalized" in names and values[names.index("normalized")] is True
+
+
 def to_json(value: Value) -> str:
     if isinstance(value, Numeral):
         return value if value[-1].isdigit() else "null"  # NaN and Infinity are not JSON

@@ -10,7 +10,7 @@ from stream_worker.events import tables
 from stream_worker.events.fields import list_fields
 from stream_worker.events.layout import Layout, Layouts
 from stream_worker.events.limits import MAX_RECORD_BYTES, Unreadable
-from stream_worker.events.objects import Value, flatten
+from stream_worker.events.objects import Value, flatten, is_normalized
 from stream_worker.events.rows import Row, is_edge, read_row
 from stream_worker.events.tables import Table
 from stream_worker.state import State
@@ -56,8 +56,7 @@ class Reader:
 
     def split_object(self, text: str) -> tuple[Layout, list[Value]]:
         names, values = flatten(text)
-        normalized = "normalized" in names and values[names.index("normalized")] is True
-        return self.layouts.of_object(names, normalized), values
+        return self.layouts.of_object(names, is_normalized(names, values)), values
 
     def layout_of(self, table: Table) -> Layout:
         return self.layouts.of_columns(table.names, table.zeek_path)

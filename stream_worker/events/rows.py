@@ -20,7 +20,7 @@ from stream_worker.events.objects import Numeral, Value, to_json, to_text
 from stream_worker.events.times import parse_time
 
 _UNSET = ("", "-")
-_UNSET_DATE = "0000-00-00"
+UNSET_DATE = "0000-00-00"
 _WHOLE = re.compile(r"(-?[0-9]+)(?:\.0+)?")
 
 
@@ -89,7 +89,7 @@ def _time(layout: Layout, values: Sequence[Value]) -> int | None:
     texts = (_text(values[position]) for position in layout.times)
     dated = [text for text in texts if text is not None]
     if len(dated) > 1:  # pmacct's way to say that a flow has no end yet
-        dated = [text for text in dated if not text.startswith(_UNSET_DATE)] or dated
+        dated = [text for text in dated if not text.startswith(UNSET_DATE)] or dated
     if not dated:
         return None
     try:

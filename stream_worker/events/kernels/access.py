@@ -13,11 +13,21 @@ Numbers: TypeAlias = NDArray[np.int64]
 TAB, NEWLINE, RETURN, SPACE, QUOTE, BACKSLASH = b'\t\n\r "\\'
 PLUS, COMMA, MINUS, DOT, ZERO, COLON = b"+,-.0:"
 TILDE = ord("~")
+UNSURE = -1
+"""In place of a position or a value: the plain reader must decide."""
 HEX_DIGITS = np.frombuffer(b"0123456789abcdef", np.uint8)
 
 
 def constant(text: bytes) -> Bytes:
     return np.frombuffer(text, np.uint8)
+
+
+def byte_table(classes: dict[bytes, int], default: int = 0) -> Bytes:
+    """A class for each of the 256 bytes."""
+    table = np.full(256, default, np.uint8)
+    for members, value in classes.items():
+        table[list(members)] = value
+    return table
 
 
 @borrowing
@@ -47,3 +57,16 @@ def put_span(out: Bytes, at: int, data: Bytes, start: int, end: int) -> int:
 @borrowing
 def put_all(out: Bytes, at: int, text: Bytes) -> int:
     return put_span(out, at, text, 0, len(text))
+
+
+@borrowing
+def absorb(digest: int, byte: int) -> int:
+    """A step of FNV-1a."""
+    return (digest ^ byte) * 0x100000001B3
+
+
+@borrowing
+def absorb_span(digest: int, data: Bytes, start: int, end: int) -> int:
+    for at in range(start, end):
+        digest = absorb(digest, peek(data, at))
+    return absorb(digest, NEWLINE)

@@ -1,0 +1,176 @@
+"""Validates a JSON object on one line, and cuts it into cells."""
+
+import numpy as np
+
+from stream_worker.events.kernels.access import (
+    BACKSLASH,
+    COLON,
+    COMMA,
+    DOT,
+    MINUS,
+    PLUS,
+    QUOTE,
+    SPACE,
+    TAB,
+    UNSURE,
+    ZERO,
+    Bytes,
+    Numbers,
+    absorb,
+    byte_table,
+    constant,
+    is_digit,
+    peek,
+)
+from stream_worker.events.kernels.cells import (
+    BOOLEAN,
+    MAX_CELLS,
+    NULL,
+    NUMBER,
+    OTHER,
+    TEXT,
+    line_end,
+    set_cell,
+)
+from stream_worker.sketch.compile import borrowing
+
+OPEN_BRACE, _CLOSE_BRACE, _OPEN_BRACKET, _CLOSE_BRACKET = b"{}[]"
+_E, _F, _T, _U = b"eftu"
+_LOWER_CASE = 0x20
+_MAX_DEPTH = 60
+_UNESCAPED = byte_table({bytes(range(SPACE, 127)): 1, b'"\\': 0})
+_ESCAPES = byte_table({b'"\\/bfnrt': 1})
+_HEX = byte_table({b"0123456789abcdefABCDEF": 1})
+_WORDS = constant(b"true false null ")
+_FIRST_SHAPE = 0x4BF29CE484222325
+
+
+@borrowing
+def split_object(data: Bytes, at: int, utf8: bool, cells: Numbers) -> tuple[int, int, int]:
+    """The end of the line, the number of cells, and the shape: a hash of the keys and nesting.
+
+    `at` is the opening brace. `utf8` says that bytes above ASCII are known to be valid.
+    """
+    count, shape, depth = 0, _FIRST_SHAPE, 1
+    arrays = 0  # a bit for each open level, set if it is an array; nothing in one is a cell
+    at, opened = skip_space(data, at + 1), True
+    while count < MAX_CELLS and depth < _MAX_DEPTH:
+        if not (opened and peek(data, at) == _closer(arrays)):
+            if not arrays & 1:
+                at, shape = _key(data, at, shape, arrays == 0)
+                if at == UNSURE:
+                    break
+            byte = peek(data, at)
+            nested = byte == OPEN_BRACE or byte == _OPEN_BRACKET
+            if nested:
+                start, end, kind, at = at, at, OTHER, at + 1
+            else:
+                start, end, kind, at = _scalar(data, at, utf8)
+                if at == UNSURE:
+                    break
+            if arrays == 0:
+                count = set_cell(cells, count, start, end, kind)
+            at = skip_space(data, at)
+            if nested:
+                arrays, depth, opened = arrays << 1 | (byte == _OPEN_BRACKET), depth + 1, True
+                shape = absorb(shape, byte) if arrays == 0 else shape
+                continue
+        while peek(data, at) == _closer(arrays):
+            shape = absorb(shape, _CLOSE_BRACE) if arrays == 0 else shape
+            at, arrays, depth = skip_space(data, at + 1), arrays >> 1, depth - 1
+            if depth == 0:
+                return line_end(data, at + (peek(data, at) == COMMA)), count, shape
+        if peek(data, at) != COMMA:
+            break
+        at, opened = skip_space(data, at + 1), False
+    return UNSURE, count, shape
+
+
+@borrowing
+def skip_space(data: Bytes, at: int) -> int:
+    while peek(data, at) == SPACE or peek(data, at) == TAB:
+        at += 1
+    return at
+
+
+@borrowing
+def _closer(arrays: int) -> int:
+    return _CLOSE_BRACKET if arrays & 1 else _CLOSE_BRACE
+
+
+@borrowing
+def _key(data: Bytes, at: int, shape: int, shapes: bool) -> tuple[int, int]:
+    """Where the member's value starts."""
+    if peek(data, at) != QUOTE:
+        return UNSURE, shape
+    at += 1
+    digest = shape
+    while _UNESCAPED[np.uint64(peek(data, at))]:
+        digest = absorb(digest, peek(data, at))
+        at += 1
+    if peek(data, at) != QUOTE:
+        return UNSURE, shape
+    at = skip_space(data, at + 1)
+    if peek(data, at) != COLON:
+        return UNSURE, shape
+    return skip_space(data, at + 1), absorb(digest, QUOTE) if shapes else shape
+
+
+@borrowing
+def _scalar(data: Bytes, at: int, utf8: bool) -> tuple[int, int, int, int]:
+    """A cell, and the place after it."""
+    byte = peek(data, at)
+    if byte == QUOTE:
+        end, kind = _string_end(data, at + 1, utf8)
+        return at + 1, end, kind, UNSURE if end == UNSURE else end + 1
+    if is_digit(byte) or byte == MINUS:
+        end = _number_end(data, at + (byte == MINUS))
+        return at, end, NUMBER, end
+    word, end = 0 if byte == _T else 5 if byte == _F else 11, at
+    while peek(_WORDS, word) != SPACE:
+        if peek(data, end) != peek(_WORDS, word):
+            return at, at, OTHER, UNSURE
+        word, end = word + 1, end + 1
+    return at, end, BOOLEAN if word < 11 else NULL, end
+
+
+@borrowing
+def _string_end(data: Bytes, at: int, utf8: bool) -> tuple[int, int]:
+    kind = TEXT
+    while True:
+        while _UNESCAPED[np.uint64(peek(data, at))]:
+            at += 1
+        byte = peek(data, at)
+        if byte == QUOTE:
+            return at, kind
+        kind = OTHER
+        if byte == BACKSLASH and peek(data, at + 1) == _U:
+            for place in range(at + 2, at + 6):
+                if not _HEX[peek(data, place)]:
+                    return UNSURE, kind
+            at += 6
+        elif byte == BACKSLASH and _ESCAPES[peek(data, at + 1)]:
+            at += 2
+        elif byte > 127 and utf8:
+            at += 1
+        else:
+            return UNSURE, kind
+
+
+@borrowing
+def _number_end(data: Bytes, at: int) -> int:
+    at = at + 1 if peek(data, at) == ZERO else _digits_end(data, at)
+    if at != UNSURE and peek(data, at) == DOT:
+        at = _digits_end(data, at + 1)
+    if at != UNSURE and peek(data, at) | _LOWER_CASE == _E:
+        sign = peek(data, at + 1)
+        at = _digits_end(data, at + 1 + (sign == PLUS) + (sign == MINUS))
+    return at
+
+
+@borrowing
+def _digits_end(data: Bytes, start: int) -> int:
+    at = start
+    while is_digit(peek(data, at)):
+        at += 1
+    return at if at > start else UNSURE
