@@ -1,0 +1,1 @@
+"""Detection quality on a labelled log, and its report."""

@@ -1,0 +1,119 @@
+"""Measures of detection quality. docs/evaluation.md defines them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_worker.events.edges import SECOND
+
+LEAST_EDGES = 100
+"""An attack type or an episode with fewer edges is not counted."""
+EPISODE_GAP = 30 * 60 * SECOND
+DAY = 86_400 * SECOND
+
+
+class Ranking:
+    """Scores against labels. Equal scores count as one threshold. None means undefined.
+
+    >>> Ranking(np.array([0.1, 0.4, 0.35, 0.8]), np.array([False, False, True, True])).auc
+    0.75
+    """
+
+    def __init__(self, scores: NDArray[np.float64], labels: NDArray[np.bool_]) -> None:
+        thresholds = np.unique(scores)[::-1]
+        self._hits = _at_least(scores[labels], thresholds)
+        self._false = _at_least(scores[~labels], thresholds)
+        self.defined = bool(self._hits[-1] and self._false[-1])
+
+    @cached_property
+    def recall(self) -> NDArray[np.float64]:
+        return self._hits / self._hits[-1]  # type: ignore[no-any-return]
+
+    @property
+    def false_rate(self) -> NDArray[np.float64]:
+        return self._false / self._false[-1]  # type: ignore[no-any-return]
+
+    @property
+    def precision(self) -> NDArray[np.float64]:
+        return np.concatenate([[1.0], self._hits[1:] / (self._hits + self._false)[1:]])
+
+    @property
+    def auc(self) -> float | None:
+        return float(np.trapezoid(self.recall, self.false_rate)) if self.defined else None
+
+    @property
+    def average_precision(self) -> float | None:
+        return float(np.diff(self.recall) @ self.precision[1:]) if self.defined else None
+
+
+def _at_least(scores: NDArray[np.float64], thresholds: NDArray[np.float64]) -> NDArray[np.int64]:
+    return np.concatenate([[0], len(scores) - np.searchsorted(np.sort(scores), thresholds)])
+
+
+def auc_by_attack(scores: NDArray[np.float64], attack: NDArray[np.integer]) -> dict[int, float]:
+    """Each attack type against all benign edges. `attack` numbers the types; 0 is benign."""
+    benign = np.sort(scores[attack == 0])
+    aucs = {}
+    for kind in np.flatnonzero(np.bincount(attack) >= LEAST_EDGES).tolist():
+        if kind and len(benign):
+            own = np.sort(scores[attack == kind])
+            below = np.searchsorted(benign, own, "left") + np.searchsorted(benign, own, "right")
+            aucs[kind] = float(below.mean() / (2 * len(benign)))
+    return aucs
+
+
+def macro_auc(scores: NDArray[np.float64], attack: NDArray[np.integer]) -> float | None:
+    aucs = auc_by_attack(scores, attack)
+    return sum(aucs.values()) / len(aucs) if aucs else None
+
+
+def days_of(time: NDArray[np.int64]) -> float:
+    """Days of traffic: the UTC dates that have edges, or the log's span if that is shorter."""
+    return min(float(len(np.unique(time // DAY))), int(np.ptp(time)) / DAY) if len(time) else 0.0
+
+
+class AlertQuality(NamedTuple):
+    episodes: int
+    caught: int
+    false: list[bool]
+    """For each alert, whether it matches no attack edge."""
+
+
+@dataclass(frozen=True)
+class AttackEdges:
+    """The attack edges of a log. Hosts are numbered in any way that `judge` is told of."""
+
+    time: NDArray[np.int64]
+    src: NDArray[Any]
+    dst: NDArray[Any]
+    attack: NDArray[np.integer]
+
+    def judge(self, alerts: Iterable[Mapping[str, Any]], number_of: Any) -> AlertQuality:
+        """`alerts` are native records; `number_of` turns a list of names into host numbers."""
+        by_time = np.argsort(self.time, kind="stable")
+        times = self.time[by_time]
+        episode = self._episodes()
+        sizes = np.bincount(episode)
+        caught = np.zeros(len(sizes), bool)
+        false = []
+        for alert in alerts:
+            first = np.searchsorted(times, round(alert["start"] * SECOND), "left")
+            rows = by_time[first : np.searchsorted(times, round(alert["end"] * SECOND), "right")]
+            rows = rows[np.isin(self.src[rows], number_of(alert["sources"]))]
+            rows = rows[np.isin(self.dst[rows], number_of(alert["destinations"]))]
+            caught[episode[rows]] = True
+            false.append(not len(rows))
+        counted = sizes >= LEAST_EDGES
+        return AlertQuality(int(counted.sum()), int((caught & counted).sum()), false)
+
+    def _episodes(self) -> NDArray[np.int64]:
+        order = np.lexsort((self.time, self.attack))
+        begins = np.zeros(len(order), bool)
+        begins[1:] = (np.diff(self.attack[order]) != 0) | (np.diff(self.time[order]) > EPISODE_GAP)
+        episode = np.empty(len(order), np.int64)
+        episode[order] = np.cumsum(begins)
+        return episode

@@ -1,0 +1,63 @@
+"""A State as bytes: a JSON tree, then the raw arrays it points to. Decoding runs no code."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import orjson
+
+from stream_worker.state import State
+
+_BLOB = "$blob"
+
+
+def encode_state(state: Mapping[str, Any]) -> bytes:
+    """
+    >>> decode_state(encode_state({"tick": 3, "counts": np.ones(2), "names": [b"a"]}))
+    {'tick': 3, 'counts': array([1., 1.]), 'names': [b'a']}
+    """
+    blobs: list[bytes] = []
+
+    def set_aside(value: object) -> object:
+        if isinstance(value, np.generic):
+            return value.item()
+        if isinstance(value, bytes):
+            blobs.append(value)
+            return {_BLOB: len(blobs) - 1}
+        if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+            blobs.append(value.tobytes())
+            return {_BLOB: len(blobs) - 1, "type": value.dtype.str, "shape": value.shape}
+        raise TypeError(type(value))
+
+    tree = orjson.dumps(state, default=set_aside)
+    sizes = np.array([len(blobs), len(tree), *map(len, blobs)], "<u4")
+    return b"".join([sizes.tobytes(), tree, *blobs])
+
+
+def decode_state(data: bytes) -> State:
+    """The arrays are fresh and writable. Raises ValueError on bytes that are no State."""
+    sizes = np.frombuffer(data, "<u4", int.from_bytes(data[:4], "little") + 1, 4).tolist()
+    at = 4 * (len(sizes) + 1)
+    if at + sum(sizes) != len(data):
+        raise ValueError("its length is wrong")
+    pieces = []
+    for size in sizes:
+        pieces.append(data[at : at + size])
+        at += size
+
+    def fill(node: Any) -> Any:
+        if isinstance(node, list):
+            return [fill(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        if _BLOB not in node:
+            return {key: fill(value) for key, value in node.items()}
+        blob = pieces[node[_BLOB] + 1]
+        if "type" not in node:
+            return blob
+        shape = node["shape"]
+        return np.frombuffer(blob, node["type"], math.prod(shape)).reshape(shape).copy()
+
+    state: State = fill(orjson.loads(pieces[0]))
+    return state

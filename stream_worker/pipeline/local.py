@@ -1,0 +1,135 @@
+"""Scorers and a merger in one process, split as Kafka would split them."""
+
+import os
+import struct
+import tempfile
+from collections import deque
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_worker.events.edges import Edges
+from stream_worker.events.encode import Lines
+from stream_worker.events.partitioning import partitions_of
+from stream_worker.pipeline.merger import Finding, Merger
+from stream_worker.pipeline.reports import Report
+from stream_worker.pipeline.scorer import Scored, Scorer
+from stream_worker.settings.alerting import Alerting
+from stream_worker.settings.detection import Detection
+
+_REPORTS_IN_MEMORY = 128
+
+
+class ScoredBatch(NamedTuple):
+    """Each partition's scores, with the rows of the input batch that they belong to."""
+
+    parts: list[tuple[NDArray[np.int64], Scored]]
+
+    def column(self, name: str) -> NDArray[np.float64]:
+        """`score` or `surprise`, in input order."""
+        values = np.empty(sum(len(rows) for rows, _ in self.parts))
+        for rows, scored in self.parts:
+            values[rows] = getattr(scored, name)
+        return values
+
+    def encode(self, min_surprise: float | None) -> bytes:
+        """JSON Lines in input order."""
+        lines, places = [], []
+        for rows, scored in self.parts:
+            written = scored.rows(min_surprise)
+            lines.append(scored.encode(written))
+            places.append(rows[written])
+        if len(lines) < 2:
+            return b"".join(part.data for part in lines)
+        if min_surprise:
+            everything = np.sort(np.concatenate(places))
+            places = [np.searchsorted(everything, rows) for rows in places]
+        return Lines.interleave(lines, places).data
+
+
+class LocalPipeline:
+    """Call `score` and then drain `findings` for each batch; at the end, drain `finish`."""
+
+    def __init__(
+        self, detection: Detection, alerting: Alerting, partitions: int = 1, merging: bool = True
+    ) -> None:
+        self._scorers = [Scorer(detection, alerting, it, merging) for it in range(partitions)]
+        self._merger = Merger(detection, alerting, partitions) if merging else None
+        self._backlog = _Backlog(partitions)
+
+    def score(self, edges: Edges) -> ScoredBatch:
+        if len(self._scorers) == 1:
+            parts = [(np.arange(len(edges)), self._scorers[0].score(edges))]
+        else:
+            owners = partitions_of(edges, len(self._scorers))
+            shares = [(it, np.flatnonzero(owners == it)) for it in np.unique(owners).tolist()]
+            parts = [(rows, self._scorers[it].score(edges[rows])) for it, rows in shares]
+        if self._merger:
+            for _, scored in parts:
+                scorer = self._scorers[scored.partition]
+                self._backlog.put(scorer.partition, [*scorer.take_reports(), scorer.clock_report()])
+        return ScoredBatch(parts)
+
+    def findings(self) -> Iterator[Finding]:
+        if self._merger:
+            yield from self._merger.merge(self._backlog.get)
+
+    def finish(self) -> Iterator[Finding]:
+        if self._merger:
+            for scorer in self._scorers:
+                scorer.flush()
+                end = Report("end", scorer.clock.trusted)
+                self._backlog.put(scorer.partition, [*scorer.take_reports(), end])
+            self._merger.watermark.ends = [0] * len(self._scorers)
+        yield from self.findings()
+        self._backlog.close()
+
+
+class _Backlog:
+    """Stands in for the reports topic. While one partition is silent, the others' reports wait
+    in a temporary file, each with the position of its partition's next one."""
+
+    _LINK = struct.Struct("<qq")
+
+    def __init__(self, partitions: int) -> None:
+        self._ready: list[deque[Report]] = [deque() for _ in range(partitions)]
+        self._first: dict[int, int] = {}
+        self._last: dict[int, int] = {}
+        self._file: IO[bytes] | None = None
+
+    def put(self, partition: int, reports: list[Report]) -> None:
+        ready = self._ready[partition]
+        for report in reports:
+            if len(ready) < _REPORTS_IN_MEMORY and partition not in self._first:
+                ready.append(report)
+            else:
+                self._spill(partition, report.encode())
+
+    def get(self, partition: int) -> Report | None:
+        if self._ready[partition]:
+            return self._ready[partition].popleft()
+        if self._file is None or partition not in self._first:
+            return None
+        self._file.seek(self._first.pop(partition))
+        following, size = self._LINK.unpack(self._file.read(self._LINK.size))
+        report = Report.decode(self._file.read(size))
+        if following:
+            self._first[partition] = following
+        elif not self._first:
+            self._file.truncate(0)
+        return report
+
+    def close(self) -> None:
+        if self._file:
+            self._file.close()
+
+    def _spill(self, partition: int, data: bytes) -> None:
+        self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        position = self._file.seek(0, os.SEEK_END)
+        self._file.write(self._LINK.pack(0, len(data)) + data)
+        if partition in self._first:
+            os.pwrite(self._file.fileno(), struct.pack("<q", position), self._last[partition])
+        self._first.setdefault(partition, position)
+        self._last[partition] = position

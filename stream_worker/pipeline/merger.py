@@ -1,0 +1,133 @@
+"""All partitions' reports to whole-graph scores and alerts."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from stream_worker.alerts.incidents import Alert, Alerter
+from stream_worker.pipeline.clock import leap_of
+from stream_worker.pipeline.closed import ClosedWindows
+from stream_worker.pipeline.graphs import GraphScore, WindowScorer
+from stream_worker.pipeline.reports import Report, slot_of
+from stream_worker.pipeline.tally import Tally
+from stream_worker.pipeline.watermark import Watermark
+from stream_worker.settings.alerting import Alerting
+from stream_worker.settings.detection import MAX_OPEN_WINDOWS, Detection
+from stream_worker.state import State
+
+Finding = GraphScore | Alert
+
+
+class Merger:
+    """Works in event-time order, so its findings do not depend on which scorer is faster."""
+
+    def __init__(self, detection: Detection, alerting: Alerting, partitions: int) -> None:
+        self.watermark = Watermark(partitions, leap_of(detection))
+        self.changes = 0
+        """Rises whenever the state changes in more than its clocks."""
+        self._detection = detection
+        self._slot = slot_of(detection)
+        self._most_tallies = 2 * partitions + 16
+        self._scorer = WindowScorer(detection)
+        self._alerter = Alerter(detection, alerting)
+        self._closed = ClosedWindows([])
+        self._windows: dict[int, list[tuple[int, Tally]]] = {}
+        self._slots: dict[int, list[tuple[int, bytes]]] = {}
+
+    @property
+    def open_windows(self) -> int:
+        return len(self._windows)
+
+    def merge(self, next_report: Callable[[int], Report | None]) -> Iterator[Finding]:
+        """Pulls reports, by partition, until one that it needs is not there yet."""
+        while True:
+            wanted = self.watermark.advance()
+            if not wanted:
+                yield from self._release(math.inf, math.inf)
+                self.changes += 1
+                yield from self._alerter.finish()
+                return
+            time = self.watermark.time
+            yield from self._release(time, math.inf if self.watermark.silent else time)
+            for partition in wanted:
+                if report := next_report(partition):
+                    self._take(partition, report)
+                    break
+            else:
+                return
+
+    def _take(self, partition: int, report: Report) -> None:
+        self.watermark.note(partition, report)
+        start = self.watermark.present(report.start, report.sent_at)
+        if report.tally:
+            self._add_tally(partition, start - start % self._detection.window, report.tally)
+        elif report.kind == "evidence":
+            slot = start - start % self._slot
+            self._slots.setdefault(slot, []).append((partition, report.evidence))
+        else:
+            return
+        self.changes += 1
+
+    def _add_tally(self, partition: int, start: int, tally: Tally) -> None:
+        """A tally whose window has been written counts, as late, in the oldest open one."""
+        if self._closed.first_open(start) != start:
+            oldest = max(start, self.watermark.time - self._detection.grace)
+            start = self._closed.first_open(oldest - oldest % self._detection.window)
+            tally = tally._replace(late=tally.edges)
+        tallies = self._windows.setdefault(start, [])
+        tallies.append((partition, tally))
+        if len(tallies) > self._most_tallies:
+            tallies[:] = [(0, Tally.total(_in_order(tallies)).trimmed())]
+
+    def _release(self, windows_due: float, slots_due: float) -> Iterator[Finding]:
+        life = self._detection.window + self._detection.grace
+        due = [
+            (start + life, True, start) for start in self._windows if start + life <= windows_due
+        ]
+        due += [(it + self._slot, False, it) for it in self._slots if it + self._slot <= slots_due]
+        if not due:  # Only wrong dates can pile up; let the furthest go.
+            for is_window, waiting in ((True, self._windows), (False, self._slots)):
+                if len(waiting) > 2 * MAX_OPEN_WINDOWS:
+                    due.append((0, is_window, max(waiting)))
+        for _, is_window, start in sorted(due):
+            self.changes += 1
+            if is_window:
+                yield from self._close(start)
+            else:
+                yield from self._alerter.observe_slot(start, _in_order(self._slots.pop(start)))
+
+    def _close(self, start: int) -> Iterator[Finding]:
+        tally = Tally.total(_in_order(self._windows.pop(start)))
+        window = self._scorer.score(start, tally)
+        self._closed.close(window.start, window.end)
+        surprise, alerts = self._alerter.observe_window(window)
+        yield GraphScore(window, surprise, tally)
+        yield from alerts
+
+    def state(self) -> State:
+        return {
+            "watermark": self.watermark.state(),
+            "alerter": self._alerter.state(),
+            "closed": list(self._closed.bounds),
+            "windows": [
+                [start, partition, tally._asdict()]
+                for start, tallies in self._windows.items()
+                for partition, tally in tallies
+            ],
+            "slots": [[slot, *part] for slot, parts in self._slots.items() for part in parts],
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.watermark.restore(state["watermark"])
+        self._alerter.restore(state["alerter"])
+        self._closed = ClosedWindows(state["closed"])
+        self._windows, self._slots = {}, {}
+        for start, partition, tally in state["windows"]:
+            self._windows.setdefault(start, []).append((partition, Tally(**tally)))
+        for slot, partition, evidence in state["slots"]:
+            self._slots.setdefault(slot, []).append((partition, evidence))
+
+
+def _in_order(parts: list[tuple[int, Any]]) -> list[Any]:
+    """By partition, not by arrival: floating-point sums depend on their order."""
+    return [part for _, part in sorted(parts, key=lambda part: part[0])]

@@ -1,0 +1,170 @@
+"""One partition's scores and reports, as a function of its log."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_worker.alerts.surprise import EdgeSurprise, Surprises
+from stream_worker.detectors import edge_detector
+from stream_worker.events.edges import Edges
+from stream_worker.events.encode import Lines, encode_scores
+from stream_worker.pipeline.clock import Clock, Turn
+from stream_worker.pipeline.reporter import Reporter
+from stream_worker.pipeline.reports import Report
+from stream_worker.settings.alerting import Alerting
+from stream_worker.settings.detection import Detection
+from stream_worker.state import State
+
+
+class Scored(NamedTuple):
+    edges: Edges
+    partition: int
+    sequence: NDArray[np.int64]
+    """Each edge's place among all that its partition has scored."""
+    score: NDArray[np.float64]
+    surprise: NDArray[np.float64]
+    flags: NDArray[np.uint8]
+
+    def rows(self, min_surprise: float | None) -> slice | NDArray[np.int64]:
+        """The rows that are written out."""
+        return np.flatnonzero(self.surprise >= min_surprise) if min_surprise else slice(None)
+
+    def encode(self, rows: slice | NDArray[np.int64]) -> Lines:
+        columns: tuple[Any, ...] = (self.sequence, self.score, self.surprise, self.flags)
+        return encode_scores(self.edges[rows], self.partition, *(it[rows] for it in columns))
+
+
+class _Counted(NamedTuple):
+    """Scored edges on their way to the reporter."""
+
+    edges: Edges
+    clock: NDArray[np.int64]
+    flags: NDArray[np.uint8]
+    surprises: Surprises
+
+    def join(self, later: "_Counted") -> "_Counted":
+        return _Counted(
+            Edges.concatenate([self.edges, later.edges]),
+            np.concatenate([self.clock, later.clock]),
+            np.concatenate([self.flags, later.flags]),
+            Surprises._make(map(np.concatenate, zip(self.surprises, later.surprises, strict=True))),
+        )
+
+
+class Scorer:
+    """Results do not depend on how the log is cut into batches, nor on `flush`."""
+
+    def __init__(
+        self, detection: Detection, alerting: Alerting, partition: int, reporting: bool = True
+    ) -> None:
+        """`reporting=False` saves the work for windows and alerts where only scores are wanted."""
+        self.partition = partition
+        self.sequence = 0
+        self.clock = Clock(detection)
+        self._detector = edge_detector(detection)
+        self._surprise = EdgeSurprise(detection)
+        self._reporter = Reporter(detection, alerting)
+        self._reporting = reporting
+        self._before_trial: State | None = None
+        self._held: _Counted | None = None
+        self._reports: list[Report] = []
+
+    @property
+    def open_windows(self) -> int:
+        return self._reporter.open_windows
+
+    def score(self, edges: Edges) -> Scored:
+        score, surprise = np.empty(len(edges)), np.empty(len(edges))
+        flags = np.empty(len(edges), np.uint8)
+        reached = self.clock.trusted
+        for stretch in self.clock.follow(edges.time):
+            part = edges[stretch.rows]
+            if len(part):
+                scores = self._detector.score_hashed(part.src, part.dst, part.weight, stretch.tick)
+                surprises = self._surprise.measure(part, stretch.tick, scores)
+                score[stretch.rows], surprise[stretch.rows] = scores, surprises.surprise
+                flags[stretch.rows] = stretch.flags
+                self._count(_Counted(part, stretch.clock, stretch.flags, surprises))
+                reached = int(stretch.clock[-1])
+            self._turn(stretch.turn, reached)
+        sequence = np.arange(self.sequence, self.sequence + len(edges))
+        self.sequence += len(edges)
+        return Scored(edges, self.partition, sequence, score, surprise, flags)
+
+    def take_reports(self) -> list[Report]:
+        reports, self._reports = self._reports, []
+        return reports
+
+    def clock_report(self) -> Report:
+        return Report("clock", self.clock.trusted, latest=self.clock.now)
+
+    def flush(self) -> None:
+        """Reports the open windows and evidence now, because no more input is in sight."""
+        if self._held:
+            # They may yet prove misdated, so they must not move the merger's clock.
+            for report in self._reporter.add(*self._held):
+                report.clock = self.clock.trusted
+                self._reports.append(report)
+            self._held = None
+        self._reports += self._reporter.flush(self.clock.trusted)
+
+    def _count(self, counted: _Counted) -> None:
+        if not self._reporting:
+            return
+        if self._before_trial is None:
+            self._reports += self._reporter.add(*counted)
+        else:
+            counted = counted._replace(edges=counted.edges.compact())
+            self._held = self._held.join(counted) if self._held else counted
+
+    def _turn(self, turn: Turn, reached: int) -> None:
+        if turn == Turn.TRIAL:
+            self._before_trial = self._learnt()
+        elif turn == Turn.STEPPED_BACK and self._reporting:
+            self._reports += self._reporter.flush(reached)
+            self._reports += [Report("clock", reached), self.clock_report()]
+        elif turn in (Turn.CONFIRMED, Turn.REFUTED):
+            before, held, self._before_trial, self._held = (
+                self._before_trial,
+                self._held,
+                None,
+                None,
+            )
+            if turn == Turn.REFUTED and before:
+                self._relearn(before)
+                if held:
+                    held = held._replace(clock=np.full_like(held.clock, self.clock.now))
+            if held:
+                self._count(held)
+
+    def _learnt(self) -> State:
+        return {"detector": self._detector.state(), "surprise": self._surprise.state()}
+
+    def _relearn(self, state: Mapping[str, Any]) -> None:
+        self._detector.restore(state["detector"])
+        self._surprise.restore(state["surprise"])
+
+    def state(self) -> State:
+        """Take the reports first: they are not part of it."""
+        held = self._held
+        return {
+            "sequence": self.sequence,
+            "clock": self.clock.state(),
+            "learnt": self._learnt(),
+            "before_trial": self._before_trial,
+            "held": held and [held.edges.state(), held.clock, held.flags, held.surprises._asdict()],
+            "reporter": self._reporter.state(),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.sequence = state["sequence"]
+        self.clock.restore(state["clock"])
+        self._relearn(state["learnt"])
+        self._before_trial = state["before_trial"]
+        self._held = None
+        if state["held"]:
+            edges, clock, flags, surprises = state["held"]
+            self._held = _Counted(Edges.from_state(edges), clock, flags, Surprises(**surprises))
+        self._reporter.restore(state["reporter"])

@@ -1,0 +1,216 @@
+"""Settings of the connection, the topics and the worker."""
+
+import re
+from dataclasses import dataclass
+
+from stream_worker.errors import SettingsError
+from stream_worker.settings.field import duration, one_of, setting, switch, whole
+
+DEFAULT_HTTP_ADDRESS = "127.0.0.1:9464"
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", text) or text in (".", ".."):
+        raise ValueError("expected up to 200 letters, digits, dots, underscores and hyphens")
+    return text
+
+
+def _property(text: str) -> str:
+    if not re.match(r"[a-z0-9._]+ *=", text):
+        raise ValueError("expected PROPERTY=VALUE, such as security.protocol=SSL")
+    return text
+
+
+def _address(text: str) -> str:
+    host, _, port = text.rpartition(":")
+    if text != "off" and not (port.isdecimal() and int(port) < 65536):
+        raise ValueError("expected PORT, HOST:PORT or off")
+    return text if host or text == "off" else f"127.0.0.1:{port}"
+
+
+@dataclass(frozen=True)
+class Connection:
+    """Connection"""
+
+    brokers: str | None = setting(None, "Brokers to start from, comma-separated.", str, "HOST:PORT")
+    kafka_option: tuple[str, ...] = setting(
+        None,
+        "A librdkafka property. A value `file:PATH` is read from that file.",
+        _property,
+        "PROPERTY=VALUE",
+        many=True,
+        commas=False,
+        secret=True,
+    )
+    kafka_config: str | None = setting(
+        None, "A file of librdkafka properties, one PROPERTY=VALUE a line.", str, "FILE"
+    )
+    connect_timeout: int = setting(
+        "10s", "How long to wait for the cluster at the start.", duration("1s", "1h"), "DURATION"
+    )
+
+
+@dataclass(frozen=True)
+class Topics:
+    """Topics"""
+
+    group: str = setting(
+        "stream-worker", "The consumer group. It also names the internal topics.", _name, "NAME"
+    )
+    topic_prefix: str | None = setting(
+        None, "Goes before every topic name, as typed.", lambda it: it and _name(it), "TEXT"
+    )
+    input_topic: str = setting("edges", "Where edges are read.", _name, "NAME")
+    edge_scores_topic: str = setting("edge-scores", "Where edge scores go.", _name, "NAME")
+    graph_scores_topic: str = setting("graph-scores", "Where window scores go.", _name, "NAME")
+    alerts_topic: str = setting("alerts", "Where alerts go.", _name, "NAME")
+    dead_letters_topic: str = setting("dead-letters", "Where bad records go.", _name, "NAME")
+    partitions: int | None = setting(
+        None,
+        "Partitions of the input topic, if it has to be created (4). For a file: split as that "
+        "many would (1).",
+        whole(1, 10_000),
+        "P",
+    )
+    replication_factor: int | None = setting(
+        None, "Of the topics that are created (3, or all brokers if fewer).", whole(1, 32), "N"
+    )
+
+    def __post_init__(self) -> None:
+        written = (self.edge_scores, self.graph_scores, self.alerts, self.dead_letters)
+        if self.input in written:
+            raise SettingsError(
+                f"The topic {self.input} is both the input and an output, so the worker would "
+                "read its own records. Give them different names."
+            )
+
+    def _prefixed(self, name: str) -> str:
+        return f"{self.topic_prefix or ''}{name}"
+
+    @property
+    def input(self) -> str:
+        return self._prefixed(self.input_topic)
+
+    @property
+    def edge_scores(self) -> str:
+        return self._prefixed(self.edge_scores_topic)
+
+    @property
+    def graph_scores(self) -> str:
+        return self._prefixed(self.graph_scores_topic)
+
+    @property
+    def alerts(self) -> str:
+        return self._prefixed(self.alerts_topic)
+
+    @property
+    def dead_letters(self) -> str:
+        return self._prefixed(self.dead_letters_topic)
+
+    @property
+    def reports(self) -> str:
+        return self._prefixed(f"{self.group}-reports")
+
+    @property
+    def checkpoints(self) -> str:
+        return self._prefixed(f"{self.group}-checkpoints")
+
+    @property
+    def rekeyed(self) -> str:
+        return self._prefixed(f"{self.group}-rekeyed")
+
+
+@dataclass(frozen=True)
+class Running:
+    """Worker"""
+
+    processes: int = setting("1", "Workers to run and supervise.", whole(1, 256), "N")
+    state_dir: str = setting(
+        "~/.local/state/stream-worker", "Where checkpoints are kept on disk.", str, "DIR"
+    )
+    backfill: bool = setting(
+        "false", "Stop at the input's present end, close every window, and exit.", switch
+    )
+    start_from: str = setting(
+        "earliest",
+        "Where a new group starts: earliest or latest.",
+        one_of("earliest", "latest"),
+        "WHERE",
+    )
+    reset_state: bool = setting(
+        "false",
+        "Forget all that was learnt before this start, and go on from the committed offsets.",
+        switch,
+    )
+    repartition: bool = setting(
+        "false", "Re-key an input that is not keyed by source, through an internal topic.", switch
+    )
+    delivery: str = setting(
+        "exactly-once",
+        "exactly-once, or at-least-once for a cluster without transactions.",
+        one_of("exactly-once", "at-least-once"),
+        "MODE",
+    )
+    commit_interval: int = setting(
+        "500ms", "How often output becomes visible.", duration("10ms", "5s"), "DURATION"
+    )
+    checkpoint_interval: int = setting(
+        "30s", "How often a partition is checkpointed.", duration("10ms", "1h"), "DURATION"
+    )
+    idle_timeout: int = setting(
+        "10s",
+        "After this long without an edge, a partition that is caught up holds no window open.",
+        duration("100ms", "1d"),
+        "DURATION",
+    )
+    group_protocol: str = setting(
+        "classic",
+        "classic (cooperative rebalancing) or consumer (KIP-848, Kafka 4).",
+        one_of("classic", "consumer"),
+        "NAME",
+    )
+    instance_id: str | None = setting(
+        None, "Static membership: a name that this worker keeps over restarts.", _name, "NAME"
+    )
+    session_timeout: int = setting(
+        "10s",
+        "How long the group waits for a silent worker. Under KIP-848 the broker sets it.",
+        duration("1s", "5m"),
+        "DURATION",
+    )
+    transaction_timeout: int = setting(
+        "20s",
+        "How long a dead worker's open transaction can hold up readers.",
+        duration("2s", "2m"),
+        "DURATION",
+    )
+    stop_timeout: int = setting(
+        "20s", "How long a clean stop may take.", duration("1s", "1h"), "DURATION"
+    )
+    http_address: str = setting(
+        DEFAULT_HTTP_ADDRESS,
+        "Where /metrics, /healthz and /readyz are served, or off. A bare port is on loopback.",
+        _address,
+        "HOST:PORT",
+    )
+
+    def __post_init__(self) -> None:
+        if self.transactional and 2 * self.commit_interval > self.transaction_timeout:
+            raise SettingsError("--transaction-timeout must be at least twice --commit-interval.")
+
+    @property
+    def transactional(self) -> bool:
+        return self.delivery == "exactly-once"
+
+
+@dataclass(frozen=True)
+class Logging:
+    """Logs"""
+
+    log_format: str = setting("text", "text or json.", one_of("text", "json"), "NAME")
+    log_level: str = setting(
+        "info",
+        "debug, info, warning or error.",
+        one_of("debug", "info", "warning", "error"),
+        "LEVEL",
+    )
