@@ -17,7 +17,7 @@ __all__ = ["Blocks", "EdgeDetector", "GraphDetector", "edge_detector", "graph_de
 
 def edge_detector(detection: Detection) -> EdgeDetector:
     """A new detector of the kind that `detection.edge_detector` names."""
-    shape = _sketch_shape(detection) | {"tick": detection.tick / 1e6}
+    shape: dict[str, Any] = _sketch_shape(detection) | {"tick": detection.tick / 1e6}
     if detection.edge_detector == "midas-f":
         # As many counters as a matrix has cells, which is how the paper compares the two.
         return MidasF(counters=shape.pop("buckets") ** 2, **shape)

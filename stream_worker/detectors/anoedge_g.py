@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from stream_worker.detectors.decaying import DecayingDetector
 from stream_worker.detectors.edge import Batch
 from stream_worker.sketch.arguments import Floats
-from stream_worker.sketch.compile import borrowing
+from stream_worker.sketch.compile import borrowing, constant
 from stream_worker.sketch.decay import elapsed, fade, faded, power
 from stream_worker.sketch.greedy import Search, new_search
 from stream_worker.sketch.grow import grow
 from stream_worker.sketch.lanes import LANES
 from stream_worker.sketch.lines import Lines, add_edge
 from stream_worker.sketch.placement import Keys, bucket
+
+_ONE_VECTOR = constant(LANES)
 
 
 class AnoEdgeG(DecayingDetector):
@@ -64,14 +66,14 @@ def _score(
         total[0] += 2 * weight[edge] if undirected else weight[edge]
         score = np.inf
         for matrix in range(len(keys)):
-            row = np.int64(bucket(src[edge], keys[matrix], buckets))
-            column = np.int64(bucket(dst[edge], keys[matrix], buckets))
+            row = bucket(src[edge], keys[matrix], buckets)
+            column = bucket(dst[edge], keys[matrix], buckets)
             add_edge(lines[matrix], row, column, weight[edge])
             if undirected:
                 add_edge(lines[matrix], column, row, weight[edge])
             cell, wanted = (row, column), (0.0, score)
-            if width == LANES:  # a constant width takes the inner loops out of each step
-                found = grow(lines[matrix], search, np.int64(LANES), cell, total[0], wanted)
+            if width == _ONE_VECTOR:  # a constant width takes the inner loops out of each step
+                found = grow(lines[matrix], search, _ONE_VECTOR, cell, total[0], wanted)
             else:
                 found = grow(lines[matrix], search, width, cell, total[0], wanted)
             score = min(score, found[0])

@@ -62,8 +62,8 @@ def _score(
             fade(cells, factor)
             fade(block[2], factor)
             now = tick[edge]
-        row = np.int64(bucket(src[edge], key, buckets))
-        column = np.int64(bucket(dst[edge], key, buckets))
+        row = bucket(src[edge], key, buckets)
+        column = bucket(dst[edge], key, buckets)
         add_edge(lines, row, column, weight[edge])
         follow(lines, block, row, column, weight[edge])
         if undirected:

@@ -69,7 +69,7 @@ class EdgeDetector(ABC):
         """Go on from the `state` of a detector that was made with the same arguments."""
         parts = self._parts()
         for name, part in parts.items():
-            if "tick" not in state or np.shape(state.get(name)) != part.shape:
+            if "tick" not in state or name not in state or np.shape(state[name]) != part.shape:
                 raise StateError(
                     f"This state has no {name} of shape {part.shape}, so it is not from a "
                     f"{type(self).__name__} like this one. Restore it under its own settings."

@@ -95,8 +95,8 @@ def _score(
             names = mix(source) ^ destination, source, destination
             for kind in range(KINDS):
                 for row in range(hashes):
-                    at = bucket(names[kind], keys[kind, row], counters)
-                    at += np.uint64((kind * hashes + row) * counters)
+                    first = (kind * hashes + row) * counters
+                    at = np.uint64(first + bucket(names[kind], keys[kind, row], counters))
                     places[direction, kind, row] = at
                     recent[at] += weight[edge]
             source, destination = destination, source

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.sketch.compile import borrowing
-from stream_worker.sketch.lines import Lines, add_crossing
+from stream_worker.sketch.lines import FIRST_ROW, Lines, add_crossing
 
 Block = tuple[NDArray[np.uint8], NDArray[np.int64], NDArray[np.float64]]
 """1 for each member line; the counts of rows and of columns; the lines' sums, then the block's."""
@@ -56,7 +56,7 @@ def condense(lines: Lines, block: Block) -> None:
     width = lines.shape[1]
     while True:
         rows, columns = sizes[0], sizes[1]
-        row, column = _lightest(block, np.int64(0), width), _lightest(block, width, 2 * width)
+        row, column = _lightest(block, FIRST_ROW, width), _lightest(block, width, 2 * width)
         line, weight, cells = -1, sums[WEIGHT], rows * columns
         if columns > 1 and _denser(weight - sums[column], cells - rows, weight, cells):
             line, weight, cells = column, weight - sums[column], cells - rows

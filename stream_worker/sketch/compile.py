@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from stream_worker.sketch.cache import KernelCache
 
@@ -29,6 +30,14 @@ def borrowing(function: Function) -> Function:
     It keeps no reference counts, which in a hot loop cost an atomic operation for each view.
     """
     return _compile(function, forceinline=True, _nrt=False)
+
+
+def constant(value: int) -> int:
+    """For a global that kernels pass to one another.
+
+    numba compiles a function again for each plain integer that it is called with.
+    """
+    return cast(int, np.int64(value))
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -7,9 +7,9 @@ a sum of minus infinity and is never chosen.
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.sketch.compile import borrowing
+from stream_worker.sketch.compile import borrowing, constant
 from stream_worker.sketch.lanes import LANES, add_lanes, aligned_zeros, find_lane, padded
-from stream_worker.sketch.lines import Lines
+from stream_worker.sketch.lines import FIRST_ROW, Lines
 
 Workspace = NDArray[np.float64]
 Order = NDArray[np.int64]
@@ -20,7 +20,7 @@ Largest = tuple[float, float]
 """The largest sum of a row, and of a column."""
 
 # The rows of a workspace.
-SUMS, FRESH, SAVED, MARK = 0, 1, 2, 3
+SUMS, FRESH, SAVED, MARK = map(constant, range(4))
 
 
 def new_search(buckets: int) -> Search:
@@ -37,13 +37,13 @@ def new_search(buckets: int) -> Search:
 def take_row(lines: Lines, workspace: Workspace, width: int, line: int, origin: int) -> Largest:
     """Mark a row as taken and add its cells to the columns' sums, read from the row `origin`."""
     before, mark = 2 * origin * width, (2 * MARK + 1) * width - line
-    row_sum = _add(workspace, width, np.int64(0), before, workspace, mark)
+    row_sum = _add(workspace, width, FIRST_ROW, before, workspace, mark)
     return row_sum, _add(workspace, width, width, before + width, lines, line * width)
 
 
 @borrowing
 def take_column(lines: Lines, workspace: Workspace, width: int, line: int) -> Largest:
-    row_sum = _add(workspace, width, np.int64(0), np.int64(0), lines, line * width)
+    row_sum = _add(workspace, width, FIRST_ROW, FIRST_ROW, lines, line * width)
     return row_sum, _add(workspace, width, width, width, workspace, (2 * MARK + 2) * width - line)
 
 
@@ -53,8 +53,8 @@ def take_largest(
 ) -> tuple[int, Largest]:
     """Take the first row, or column, that has the largest sum. Returns it and the new largest."""
     if is_row:
-        line = _find(workspace, width, np.int64(0), largest[0])
-        return line, take_row(lines, workspace, width, line, np.int64(SUMS))
+        line = _find(workspace, width, FIRST_ROW, largest[0])
+        return line, take_row(lines, workspace, width, line, SUMS)
     line = _find(workspace, width, width, largest[1])
     return line, take_column(lines, workspace, width, line)
 
@@ -63,7 +63,7 @@ def take_largest(
 def restart(workspace: Workspace, width: int) -> Largest:
     """Go back to the SAVED sums."""
     saved, zeros = 2 * SAVED * width, 2 * MARK * width
-    row_sum = _add(workspace, width, np.int64(0), saved, workspace, zeros)
+    row_sum = _add(workspace, width, FIRST_ROW, saved, workspace, zeros)
     return row_sum, _add(workspace, width, width, saved + width, workspace, zeros)
 
 

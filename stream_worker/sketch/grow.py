@@ -38,7 +38,7 @@ def grow(
     ceiling = (total * _SLACK) ** 2
     if best >= enough or ceiling <= max(best, least) ** 2 * 2:
         return best, size
-    take_row(lines, workspace, width, cell[0], np.int64(FRESH))
+    take_row(lines, workspace, width, cell[0], FRESH)
     largest = take_column(lines, workspace, width, width + cell[1])
     for step in range(2, len(order)):
         is_row = largest[0] > largest[1]

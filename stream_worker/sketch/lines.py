@@ -7,10 +7,12 @@ count padded to whole vectors: line `i` is row `i`, and line `width + j` is colu
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.sketch.compile import borrowing
+from stream_worker.sketch.compile import borrowing, constant
 from stream_worker.sketch.lanes import aligned_zeros, padded
 
 Lines = NDArray[np.float64]
+
+FIRST_ROW = constant(0)
 
 MAX_COUNT = 1e100
 """Far above any sum of weights, and low enough that the square of a matrix's total is finite."""

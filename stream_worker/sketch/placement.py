@@ -17,6 +17,7 @@ def hash_keys(seed: int, count: int) -> Keys:
 
 
 @inline
-def bucket(fingerprint: np.uint64, key: np.uint64, buckets: int) -> np.uint64:
+def bucket(fingerprint: np.uint64, key: np.uint64, buckets: int) -> int:
     """Multiply-shift hashing. Fingerprints are already mixed, so one product is enough."""
-    return (((fingerprint * key) >> np.uint64(32)) * np.uint64(buckets)) >> np.uint64(32)
+    share = (fingerprint * key) >> np.uint64(32)
+    return int(np.int64((share * np.uint64(buckets)) >> np.uint64(32)))

@@ -31,7 +31,7 @@ class _Walk:
     def facts(self, value: Any, names: tuple[str, ...]) -> Iterator[object]:
         """`names` are the attributes that the code which holds `value` may read from it."""
         if isinstance(value, types.Type):
-            yield str(value), getattr(value, "fields", None) is not None and list(value.fields)
+            yield str(value), list(getattr(value, "fields", ()))
             yield from self.facts(getattr(value, "types", ()), names)
         elif isinstance(value, Enum):
             yield from self.facts((value.name, value.value), names)
