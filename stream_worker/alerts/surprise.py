@@ -1,4 +1,4 @@
-"""How unusual each edge is against the partition's past."""
+"""How unusual each edge is against its partition's past. docs/detection.md gives the method."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,31 +6,153 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_worker.alerts import baselines
+from stream_worker.alerts.baselines import BURSTING, DRAWN_IN, FADE, MEMORY, SLACK, look_up
+from stream_worker.alerts.bits import bits
+from stream_worker.alerts.habits import HABITS, begin_beat, worth_in_edges
 from stream_worker.events.edges import Edges
 from stream_worker.settings.detection import Detection
+from stream_worker.sketch.compile import borrowing, kernel
+from stream_worker.sketch.hashing import mix
 from stream_worker.state import State
+
+_FAN_SLACK = 2.0
+_NEW_PEER = 3.0
+"""How many times a burst's edge counts when it joins two hosts for the first time."""
+_STRANGER = 5.0
+"""Bits of rarity, over twice the partition's average, that make a source of note by itself."""
 
 
 class Surprises(NamedTuple):
     surprise: NDArray[np.float64]
-    expected: NDArray[np.float64]
+    """Bits: how far a count is above its usual level, plus how rare the source is."""
+    evidence: NDArray[np.float64]
+    """What the edge adds to an incident. 0 for nearly all edges."""
+    usual: NDArray[np.float64]
+    """With evidence: edges a beat that the host or pair at fault usually has."""
+    spreading: NDArray[np.bool_]
+    """With evidence: the source is bursting over several destinations."""
 
 
 class EdgeSurprise:
+    """Does not read the detector's score, so it is the same under every detector.
+
+    It cannot see an attack that is there from the start, or one that grows over hours.
+
+    >>> rows = [("a", "b", minute, 1.0) for minute in range(30)] + [("c", "b", 30, 1.0)] * 500
+    >>> edges = Edges.from_rows(rows, seed=1)
+    >>> EdgeSurprise(Detection()).measure(edges, edges.time, edges.weight).surprise[[29, -1]].round()
+    array([ 1., 12.])
+    """
+
     def __init__(self, detection: Detection) -> None:
-        self._total = 1.0
-        self._count = 1
+        self._ticks_a_beat = baselines.beat_of(detection) // detection.tick
+        self._table = np.zeros(baselines.ENTRIES, baselines.ENTRY)
+        self._habits = np.zeros(1, HABITS)
 
     def measure(
         self, edges: Edges, tick: NDArray[np.int64], score: NDArray[np.float64]
     ) -> Surprises:
-        totals = np.cumsum(np.concatenate([[self._total], score]))
-        expected = totals[:-1] / (self._count + np.arange(len(score)))
-        self._total, self._count = float(totals[-1]), self._count + len(score)
-        return Surprises(score / expected, expected)
+        """`tick` is the partition's clock at each edge, and never falls."""
+        size = len(edges)
+        found = Surprises(np.empty(size), np.zeros(size), np.zeros(size), np.zeros(size, np.bool_))
+        position = tick // self._ticks_a_beat
+        _measure(self._table, self._habits, edges.src, edges.dst, edges.weight, position, *found)
+        return found
 
     def state(self) -> State:
-        return {"total": self._total, "count": self._count}
+        return {"table": self._table.tobytes(), "habits": self._habits.tobytes()}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._total, self._count = state["total"], state["count"]
+        self._table = np.frombuffer(bytearray(state["table"]), baselines.ENTRY)
+        self._habits = np.frombuffer(bytearray(state["habits"]), HABITS)
+
+
+@kernel
+def _measure(
+    table: Any,
+    all_habits: Any,
+    src: NDArray[np.uint64],
+    dst: NDArray[np.uint64],
+    weight: NDArray[np.float64],
+    position: NDArray[np.int64],
+    surprise: NDArray[np.float64],
+    evidence: NDArray[np.float64],
+    usual: NDArray[np.float64],
+    spreading: NDArray[np.bool_],
+) -> None:
+    habits = all_habits[0]
+    for row in range(len(src)):
+        if position[row] > habits.position or not habits.busy_beats:
+            begin_beat(habits, position[row])
+        surprise[row], evidence[row], usual[row], spreading[row] = _measure_edge(
+            table, habits, src[row], dst[row], worth_in_edges(habits, weight[row])
+        )
+
+
+@borrowing
+def _measure_edge(
+    table: Any, habits: Any, src: np.uint64, dst: np.uint64, worth: float
+) -> tuple[float, float, float, bool]:
+    beat, youth, gate = habits.beat, habits.youth, habits.gate
+    source = look_up(table, baselines.SOURCES, src, beat, youth)
+    destination = look_up(table, baselines.DESTINATIONS, dst, beat, youth)
+    pair = look_up(table, baselines.PAIRS, mix(src + (dst ^ (src >> np.uint64(1)))), beat, youth)
+    new = pair.recent == 0 and pair.active == 0
+
+    # A source that is given to bursts may send one of the usual size to anyone.
+    slack = SLACK + source.usual
+    along = _count(pair, worth, False) / (pair.usual + slack)
+    outward = _count(source, worth, along > gate) / slack
+    inward = _count(destination, worth, along > gate) / (destination.usual + slack)
+    if new and source.recent > worth:
+        outward = max(outward, _count_peer(table, baselines.FANS_OUT, src, habits))
+    if new and destination.recent > worth:
+        inward = max(inward, _count_peer(table, baselines.FANS_IN, dst, habits))
+    if pair.active >= 1 and pair.recent < 2.0 * pair.usual + 2:
+        outward = inward = 0.0  # A pair that keeps to its habit is not to blame for its hosts.
+    ratio = max(along, outward, inward)
+
+    age = beat * MEMORY / (beat + MEMORY)
+    rarity = bits(1 + age / ((source.active + 1.0) * (source.usual + 1.0)))
+    surprise = bits(1 + ratio) + rarity
+    if ratio <= gate:
+        stranger = rarity > 2 * habits.rarity + _STRANGER
+        habits.rarity += (rarity - habits.rarity) / min(habits.edges, 1024)
+        return surprise, surprise if stranger else 0.0, _usual_rate(pair, age), False
+
+    spreading = source.recent > gate * _FAN_SLACK and 2 * pair.recent < source.recent
+    spreading = spreading and max(outward, along) > gate
+    at_fault = source if spreading else destination if inward > gate else pair
+    if at_fault.mark != BURSTING and at_fault.lesson == 0:
+        habits.onsets += 1
+    habits.strongest = max(habits.strongest, ratio)
+    source.mark = destination.mark = BURSTING
+    pair.mark = BURSTING if along > gate or at_fault.tag == pair.tag else max(pair.mark, DRAWN_IN)
+    evidence = surprise * worth * (_NEW_PEER if new else 1.0)
+    return surprise, evidence, _usual_rate(at_fault, age), spreading
+
+
+@borrowing
+def _count(entry: Any, worth: float, apart: bool) -> float:
+    """Counts an edge, and returns the recent count that no single bursting pair explains."""
+    entry.count += worth
+    entry.recent += worth
+    if apart:
+        entry.apart += worth
+    return float(np.float64(entry.recent) - entry.apart)
+
+
+@borrowing
+def _count_peer(table: Any, region: tuple[int, int], host: np.uint64, habits: Any) -> float:
+    """Counts a host's new peer, and returns how many times the usual number it has."""
+    fan = look_up(table, region, host, habits.beat, habits.youth)
+    ratio: float = _count(fan, 1.0, False) / (fan.usual + _FAN_SLACK)
+    if ratio > habits.gate:
+        fan.mark = BURSTING
+    return ratio
+
+
+@borrowing
+def _usual_rate(entry: Any, age: float) -> float:
+    return float(entry.usual * (1 - FADE) * min(1.0, entry.active / age))

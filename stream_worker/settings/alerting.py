@@ -30,7 +30,7 @@ class Alerting:
 
     alerts_per_day: float = setting(
         "10",
-        "The alert budget, which the threshold calibrates itself to. Blatant attacks may exceed it.",
+        "The budget that the threshold calibrates itself to. Only blatant attacks exceed it.",
         number(0.01, 100_000),
         "N",
     )
