@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from stream_worker.alerts.window import Window
 from stream_worker.detectors import graph_detector
 from stream_worker.events.edges import DST, SECOND, SRC
-from stream_worker.pipeline.tally import Tally
+from stream_worker.pipeline.tally import Tally, empty_sketch
 from stream_worker.settings.detection import Detection
-from stream_worker.sketch.hcms import HCMS
 
 _MOST_HOSTS = 10
 
@@ -43,9 +42,7 @@ class WindowScorer:
     def __init__(self, detection: Detection) -> None:
         self._detection = detection
         self._detector = graph_detector(detection)
-        self._sketch = HCMS(
-            detection.hashes, detection.buckets, detection.seed, detection.undirected
-        )
+        self._sketch = empty_sketch(detection)
 
     def counts(self, tally: Tally) -> NDArray[np.float64]:
         counts = np.zeros_like(self._sketch.counts)

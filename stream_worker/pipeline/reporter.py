@@ -13,10 +13,9 @@ from stream_worker.alerts.surprise import Surprises
 from stream_worker.events.edges import Edges
 from stream_worker.pipeline.clock import LATE, NEVER
 from stream_worker.pipeline.reports import Report, slot_of
-from stream_worker.pipeline.tally import OpenWindow
+from stream_worker.pipeline.tally import OpenWindow, empty_sketch
 from stream_worker.settings.alerting import Alerting
 from stream_worker.settings.detection import Detection
-from stream_worker.sketch.hcms import HCMS
 from stream_worker.state import State
 
 
@@ -24,9 +23,7 @@ class Reporter:
     def __init__(self, detection: Detection, alerting: Alerting) -> None:
         self._detection = detection
         self._slot = slot_of(detection)
-        self._sketch = HCMS(
-            detection.hashes, detection.buckets, detection.seed, detection.undirected
-        )
+        self._sketch = empty_sketch(detection)
         self._windows: dict[int, OpenWindow] = {}
         self._evidence = EvidenceCollector(detection, alerting)
         self._clock = NEVER
@@ -46,7 +43,7 @@ class Reporter:
         reports = []
         for start, part, late_edges, cells in self._by_window(edges, clock, late):
             if start not in self._windows:
-                self._windows[start] = OpenWindow(self._sketch)
+                self._windows[start] = OpenWindow(self._detection)
             self._windows[start].add(part, late_edges, cells)
             reports += self._take_windows([start])
         reports += self._take_windows(sorted(self._windows))
@@ -93,6 +90,6 @@ class Reporter:
     def restore(self, state: Mapping[str, Any]) -> None:
         self._windows = {}
         for start, saved in state["windows"]:
-            self._windows[start] = OpenWindow(self._sketch)
+            self._windows[start] = OpenWindow(self._detection)
             self._windows[start].restore(saved)
         self._evidence.restore(state["evidence"])

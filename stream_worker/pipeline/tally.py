@@ -7,12 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.events.edges import Edges
+from stream_worker.settings.detection import Detection
 from stream_worker.sketch.compile import kernel
 from stream_worker.sketch.hcms import HCMS
 from stream_worker.state import State
 
 _SETS, _WAYS = 1024, 4
 MOST_PAIRS = _SETS * _WAYS
+
+
+def empty_sketch(detection: Detection) -> HCMS:
+    return HCMS(detection.hashes, detection.buckets, detection.seed, detection.undirected)
 
 
 class Tally(NamedTuple):
@@ -67,10 +72,8 @@ class OpenWindow:
     """Counts edges. Pairs compete only within their own cell, by the Space-Saving rule, so the
     hosts of a dense block keep their places however much other traffic there is."""
 
-    def __init__(self, sketch: HCMS) -> None:
-        """`sketch` lends its hashes, and may be shared by many windows."""
-        self._sketch = sketch
-        self._counts = np.zeros_like(sketch.counts)
+    def __init__(self, detection: Detection) -> None:
+        self._sketch = empty_sketch(detection)
         self._totals = np.zeros(3)  # edges, late edges, weight
         self._ways = np.full((_SETS, _WAYS), -1, np.int16)
         self._pairs = np.empty((0, 2), np.uint64)
@@ -80,7 +83,6 @@ class OpenWindow:
 
     def add(self, edges: Edges, late: int, cells: NDArray[np.int64]) -> None:
         """`cells` numbers each edge's cell in the first matrix."""
-        self._sketch.counts = self._counts
         self._sketch.update_hashed(edges.src, edges.dst, edges.weight)
         self._totals[1] += late
         table = (self._totals, self._ways, self._pairs, self._weights)
@@ -93,20 +95,22 @@ class OpenWindow:
 
     def tally(self) -> Tally:
         edges, late, weight = self._totals.tolist()
-        counts = self._counts.ravel()
+        counts = self._sketch.counts.ravel()
         cells = (counts != 0).nonzero()[0]
         pairs = (self._pairs, self._weights[:, 0].copy(), self._text, self._spans)
         return Tally(int(edges), int(late), weight, cells, counts[cells], *pairs)
 
     def state(self) -> State:
-        return {name: getattr(self, f"_{name}").copy() for name in _ARRAYS}
+        arrays = {name: getattr(self, f"_{name}").copy() for name in _ARRAYS}
+        return {"counts": self._sketch.counts.copy(), **arrays}
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        self._sketch.counts = state["counts"]
         for name in _ARRAYS:
             setattr(self, f"_{name}", state[name].copy())
 
 
-_ARRAYS = ("counts", "totals", "ways", "pairs", "weights", "text", "spans")
+_ARRAYS = ("totals", "ways", "pairs", "weights", "text", "spans")
 
 
 @kernel

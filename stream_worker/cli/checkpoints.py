@@ -1,0 +1,56 @@
+"""`checkpoints`: lists and verifies those on disk and, given brokers, those in the topic."""
+
+import json
+import zlib
+from argparse import Namespace
+from typing import Any
+
+from stream_worker.cli.terminal import table
+from stream_worker.events.times import format_time
+from stream_worker.kafka.checkpoint import Checkpoint
+from stream_worker.kafka.cluster import Cluster
+from stream_worker.kafka.stores import DiskStore, TopicStore
+from stream_worker.settings.sources import Settings
+
+_COLUMNS = ("topic", "partition", "offset", "generation", "written", "bytes", "status", "place")
+
+
+def execute(settings: Settings, arguments: Namespace) -> int:
+    disk = DiskStore(settings.running.state_dir, settings.topics.group)
+    stored = list(disk.load())
+    if settings.connection.brokers or settings.connection.kafka_config:
+        cluster = Cluster(settings.connection)
+        with cluster.explaining():
+            cluster.connect()
+            topic = cluster.topic(settings.topics.checkpoints)
+            for partition in range(topic.partitions if topic else 0):
+                stored += TopicStore(cluster, settings.topics).load(partition)
+    rows = [_describe(*it) for it in stored]
+    rows.sort(key=lambda row: (row.get("topic", ""), row.get("partition", 0)))
+    if arguments.json:
+        print(json.dumps(rows, indent=2))
+    elif rows:
+        print(table([_COLUMNS, *([row.get(it, "-") for it in _COLUMNS] for row in rows)]))
+    else:
+        print(f"No checkpoints in {disk.folder}. See --state-dir, --group and --brokers.")
+    return 0 if all(row["status"] == "ok" for row in rows) else 1
+
+
+def _describe(place: str, checkpoint: Checkpoint | ValueError) -> dict[str, Any]:
+    try:
+        if isinstance(checkpoint, ValueError):
+            raise checkpoint
+        checkpoint.state()
+    except (ValueError, zlib.error) as error:
+        return {"status": f"damaged: {error}", "place": place}
+    return {
+        "topic": checkpoint.topic,
+        "partition": checkpoint.partition,
+        "offset": checkpoint.bookmark.offset,
+        "generation": checkpoint.bookmark.generation,
+        "written": format_time(int(checkpoint.written_at) * 1_000_000),
+        "bytes": len(checkpoint.body),
+        "status": "ok",
+        "place": place,
+        "settings": checkpoint.bookmark.settings,
+    }

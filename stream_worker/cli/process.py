@@ -1,0 +1,54 @@
+"""The life of one worker process: signals, the deadline for stopping, and the exit status."""
+
+import logging
+import os
+import signal
+import threading
+import time
+
+from stream_worker.cli.terminal import status_of
+from stream_worker.errors import StreamWorkerError
+from stream_worker.kafka.cluster import Cluster
+from stream_worker.kafka.metrics import Metrics
+from stream_worker.settings.sources import Settings
+
+log = logging.getLogger(__name__)
+
+CRASHED = 70
+"""The exit status after a fault of the program's own, which a restart may cure."""
+
+
+def stop_on_signal(seconds: float) -> threading.Event:
+    """SIGTERM and SIGINT set the event. A process still there `seconds` later is ended, which
+    is as safe as any crash. A thread does both, since the main one may be inside the client."""
+    stop = threading.Event()
+    reading, writing = os.pipe()
+    os.set_blocking(writing, False)
+    signal.set_wakeup_fd(writing, warn_on_full_buffer=False)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: None)
+
+    def wait() -> None:
+        os.read(reading, 1)
+        stop.set()
+        time.sleep(seconds)
+        log.error("could not stop within %g s; what is not committed will be redone", seconds)
+        os._exit(1)
+
+    threading.Thread(target=wait, daemon=True).start()
+    return stop
+
+
+def work(settings: Settings, metrics: Metrics, stop: threading.Event, started: int) -> int:
+    # Not at the top: a supervisor has no need to load numba.
+    from stream_worker.kafka.worker import run_worker
+
+    try:
+        run_worker(Cluster(settings.connection), settings, metrics, stop, started)
+    except StreamWorkerError as error:
+        log.error("%s", error)
+        return status_of(error)
+    except Exception:
+        log.exception("the worker failed; what is not committed will be redone")
+        return CRASHED
+    return 0

@@ -1,0 +1,21 @@
+"""`run`: one worker, or a supervisor and several."""
+
+import time
+from argparse import Namespace
+
+from stream_worker.cli.http import serve_http
+from stream_worker.cli.process import stop_on_signal, work
+from stream_worker.cli.supervisor import supervise
+from stream_worker.kafka.metrics import AllProcesses, Metrics
+from stream_worker.kafka.properties import client_properties
+from stream_worker.settings.sources import Settings
+
+
+def execute(settings: Settings, _: Namespace) -> int:
+    started = time.time_ns() // 1000
+    client_properties(settings.connection)  # refuses bad ones before anything starts
+    metrics = [Metrics() for _ in range(settings.running.processes)]
+    serve_http(settings.running.http_address, AllProcesses(metrics))
+    if len(metrics) > 1:
+        return supervise(settings, metrics, started)
+    return work(settings, metrics[0], stop_on_signal(settings.running.stop_timeout / 1e6), started)

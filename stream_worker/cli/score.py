@@ -1,0 +1,37 @@
+"""`score`: the worker's pipeline on a file."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+
+from stream_worker.alerts.formats import encode_alert
+from stream_worker.cli.log_file import LogFile
+from stream_worker.pipeline.graphs import GraphScore
+from stream_worker.pipeline.local import LocalPipeline
+from stream_worker.pipeline.merger import Finding
+from stream_worker.settings.sources import Settings
+
+
+def execute(settings: Settings, arguments: Namespace) -> int:
+    alerting, out = settings.alerting, sys.stdout.buffer
+    partitions = settings.topics.partitions or 1
+    pipeline = LocalPipeline(settings.detection, alerting, partitions, arguments.emit != "edges")
+
+    def write(findings: Iterable[Finding]) -> None:
+        for finding in findings:
+            if isinstance(finding, GraphScore):
+                if arguments.emit == "graphs":
+                    out.write(finding.encode() + b"\n")
+            elif arguments.emit == "alerts":
+                out.write(encode_alert(finding, alerting.alert_format) + b"\n")
+        out.flush()
+
+    log = LogFile(arguments.file, settings)
+    for decoded in log:
+        batch = pipeline.score(decoded.edges)
+        if arguments.emit == "edges":
+            out.write(batch.encode(alerting.min_surprise))
+        write(pipeline.findings())
+    write(pipeline.finish())
+    log.print_counts("scored")
+    return 0

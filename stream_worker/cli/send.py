@@ -1,0 +1,34 @@
+"""`send`: a log onto the input topic."""
+
+import itertools
+from argparse import Namespace
+
+from stream_worker.cli.log_file import LogFile
+from stream_worker.errors import SettingsError
+from stream_worker.kafka.cluster import Cluster
+from stream_worker.kafka.sending import Sender
+from stream_worker.kafka.shaping import shaping_settings
+from stream_worker.kafka.topics import ensure, input_need, replicas
+from stream_worker.settings.reading import Reading
+from stream_worker.settings.sources import Settings
+
+
+def execute(settings: Settings, arguments: Namespace) -> int:
+    if arguments.pack < 1:
+        raise SettingsError(f"--pack: expected 1 or more, not {arguments.pack}.")
+    cluster, topics = Cluster(settings.connection), settings.topics
+    log = LogFile(arguments.file, settings)
+    with cluster.explaining():
+        copies = replicas(topics, cluster.connect())
+        batches = iter(log)
+        first = list(itertools.islice(batches, 1))  # an unreadable file creates no topic
+        (topic,) = ensure(cluster, [input_need(topics)], copies).values()
+        mapped = shaping_settings(settings.reading) != shaping_settings(Reading())
+        sender = Sender(cluster, topic, arguments.pack, marked=mapped)
+        try:
+            for decoded in itertools.chain(first, batches):
+                sender.send(decoded.edges)
+        finally:
+            sender.finish()
+    log.print_counts(f"sent to {topic.name} ({topic.partitions} partitions)")
+    return 0

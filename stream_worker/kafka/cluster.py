@@ -1,0 +1,190 @@
+"""Makes the clients of one cluster, and answers questions about its topics."""
+
+import logging
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from confluent_kafka import (
+    Consumer,
+    IsolationLevel,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicCollection,
+    TopicPartition,
+)
+from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
+
+from stream_worker.errors import ClusterError, SettingsError
+from stream_worker.kafka.failures import REMEDIES
+from stream_worker.kafka.properties import client_properties, hide_secrets
+from stream_worker.settings.kafka import Connection
+
+log = logging.getLogger(__name__)
+Client = TypeVar("Client")
+
+REQUEST_SECONDS = 10.0
+_DEFAULTS = {"client.id": "stream-worker", "reconnect.backoff.max.ms": 2000}
+_PRODUCER_DEFAULTS = {
+    "partitioner": "murmur2_random",
+    "enable.idempotence": True,
+    "compression.type": "lz4",
+    "linger.ms": 20,
+    "queue.buffering.max.messages": 100_000,
+    "queue.buffering.max.kbytes": 32_768,
+    "delivery.report.only.error": True,
+    "allow.auto.create.topics": False,
+}
+_CONSUMER_DEFAULTS = {
+    "fetch.queue.backoff.ms": 5,
+    "fetch.wait.max.ms": 50,
+    # These count compressed bytes, and a fetched record takes some 400 bytes of memory.
+    "max.partition.fetch.bytes": 262_144,
+    "fetch.max.bytes": 1_048_576,
+    "queued.min.messages": 30_000,
+    "queued.max.messages.kbytes": 16_384,
+}
+_CONSUMER_RULES = {
+    "enable.auto.commit": False,
+    "isolation.level": "read_committed",
+    "auto.offset.reset": "error",
+}
+
+
+class Topic(NamedTuple):
+    name: str
+    id: str
+    """Differs when a topic is deleted and created again."""
+    partitions: int
+
+
+class Cluster:
+    def __init__(self, connection: Connection) -> None:
+        self.properties = client_properties(connection)
+        self._connect_seconds = connection.connect_timeout / 1e6
+        self._trouble: KafkaError | None = None
+        self._logged: dict[int, float] = {}
+        self._connected = False
+        self.admin = self._client(AdminClient, {}, {"allow.auto.create.topics": False})
+
+    def producer(self, **rules: Any) -> Producer:
+        """Keyword arguments are properties, with underscores for dots."""
+        return self._client(Producer, _PRODUCER_DEFAULTS, _dotted(rules))
+
+    def consumer(self, group: str, **rules: Any) -> Consumer:
+        fixed = _CONSUMER_RULES | {"group.id": group} | _dotted(rules)
+        return self._client(Consumer, _CONSUMER_DEFAULTS, fixed)
+
+    def connect(self) -> int:
+        """The number of brokers. Raises ClusterError with the cause if none answers."""
+        deadline = time.monotonic() + self._connect_seconds
+        future = self.admin.describe_cluster(request_timeout=self._connect_seconds)
+        while not future.done() and time.monotonic() < deadline + 1:
+            self.admin.poll(0.02)
+            if self._trouble and self._trouble.code() == KafkaError._AUTHENTICATION:
+                raise ClusterError(
+                    f"The cluster refused the login: {self.explain(self._trouble)}\n"
+                    "Check sasl.mechanism, sasl.username and sasl.password, or the token settings."
+                )
+        if not future.done() or future.exception():
+            cause = self.explain(self._trouble) if self._trouble else "no answer"
+            raise ClusterError(
+                f"Cannot reach Kafka at {self.properties['bootstrap.servers']} within "
+                f"{self._connect_seconds:g} s: {cause}\nCheck --brokers, and that "
+                "security.protocol and the certificates fit the listener."
+            )
+        self._connected = True
+        return len(future.result().nodes)
+
+    def topic(self, name: str) -> Topic | None:
+        return self.topics([name])[name]
+
+    def topics(self, names: list[str], seconds: float = REQUEST_SECONDS) -> dict[str, Topic | None]:
+        """None stands for a topic that does not exist."""
+        found: dict[str, Topic | None] = dict.fromkeys(names)
+        futures = self.admin.describe_topics(TopicCollection(list(found)), request_timeout=seconds)
+        for name in found:
+            try:
+                described = futures[name].result()
+                found[name] = Topic(name, str(described.topic_id), len(described.partitions))
+            except KafkaException as error:
+                if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                    remedy = REMEDIES[KafkaError.TOPIC_AUTHORIZATION_FAILED]
+                    raise ClusterError(f"Not allowed to use the topic {name}.\n{remedy}") from None
+                if error.args[0].code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
+                    raise
+        return found
+
+    def starts(self, topic: str, partitions: Iterable[int]) -> list[int]:
+        return self._offsets(topic, partitions, OffsetSpec.earliest(), False, REQUEST_SECONDS)
+
+    def ends(
+        self,
+        topic: str,
+        partitions: Iterable[int],
+        stable: bool = False,
+        timeout: float = REQUEST_SECONDS,
+    ) -> list[int]:
+        """With `stable`, only up to the first open transaction."""
+        return self._offsets(topic, partitions, OffsetSpec.latest(), stable, timeout)
+
+    def explain(self, error: object) -> str:
+        """A client's error as text that is safe to show."""
+        if isinstance(error, KafkaException):
+            error = error.args[0]
+        text = error.str() if isinstance(error, KafkaError) else str(error)
+        return hide_secrets(text, self.properties)
+
+    @contextmanager
+    def explaining(self) -> Iterator[None]:
+        """Turns a client's error that nothing handled into one with its remedy."""
+        try:
+            yield
+        except KafkaException as error:
+            remedy = REMEDIES.get(error.args[0].code(), "")
+            raise ClusterError(f"Kafka: {self.explain(error)}\n{remedy}".strip()) from None
+
+    def _offsets(
+        self, topic: str, partitions: Iterable[int], spec: Any, stable: bool, timeout: float
+    ) -> list[int]:
+        wanted = [TopicPartition(topic, partition) for partition in partitions]
+        level = IsolationLevel.READ_COMMITTED if stable else IsolationLevel.READ_UNCOMMITTED
+        futures = self.admin.list_offsets(
+            dict.fromkeys(wanted, spec), isolation_level=level, request_timeout=timeout
+        )
+        return [futures[partition].result().offset for partition in wanted]
+
+    def _client(
+        self, kind: Callable[..., Client], defaults: dict[str, Any], rules: dict[str, Any]
+    ) -> Client:
+        hooks = {"error_cb": self._note, "logger": _ClientLog(self)}
+        try:
+            return kind(_DEFAULTS | defaults | self.properties | rules | hooks)
+        except (KafkaException, ValueError, TypeError) as error:
+            raise SettingsError(f"A Kafka property is wrong: {self.explain(error)}") from None
+
+    def _note(self, error: KafkaError) -> None:
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:
+            return
+        self._trouble = error
+        if self._connected and time.monotonic() > self._logged.get(error.code(), 0.0):
+            self._logged[error.code()] = time.monotonic() + 30
+            log.warning("Kafka: %s", self.explain(error))
+
+
+class _ClientLog:
+    """librdkafka repeats each error for each client and attempt, so its log is for debugging."""
+
+    def __init__(self, cluster: Cluster) -> None:
+        self._properties = cluster.properties
+
+    def log(self, _level: int, template: str, *arguments: object) -> None:
+        level = logging.INFO if "debug" in self._properties else logging.DEBUG
+        log.log(level, "%s", hide_secrets(template % arguments, self._properties))
+
+
+def _dotted(rules: dict[str, Any]) -> dict[str, Any]:
+    callbacks = ("on_delivery",)
+    return {key if key in callbacks else key.replace("_", "."): it for key, it in rules.items()}

@@ -1,0 +1,109 @@
+"""The one list of metrics, kept in shared memory so that a supervisor can add up its workers."""
+
+import ctypes
+import multiprocessing
+import time
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+
+class Definition(NamedTuple):
+    name: str
+    kind: Literal["counter", "sum", "age", "histogram"]
+    """A `sum` gauge adds the processes up. An `age` holds a time, and shows the oldest's age."""
+    help: str
+
+    @property
+    def exposed(self) -> str:
+        return f"stream_worker_{self.name}" + ("_total" if self.kind == "counter" else "")
+
+
+METRICS = [
+    Definition("edges", "counter", "Edges scored and committed."),
+    Definition("late_edges", "counter", "Edges that came after their window had closed."),
+    Definition("early_edges", "counter", "Edges from a clock that is known to run fast."),
+    Definition("skipped_records", "counter", "Records that are no edges, such as other logs."),
+    Definition("rejected_records", "counter", "Records sent to the dead-letter topic."),
+    Definition("windows", "counter", "Graph scores written."),
+    Definition("alerts", "counter", "Alerts written."),
+    Definition("replayed_edges", "counter", "Edges scored again, silently, to rebuild state."),
+    Definition("rebalances", "counter", "Times that partitions were given or taken away."),
+    Definition("aborts", "counter", "Times that uncommitted work was rolled back."),
+    Definition("restarts", "counter", "Worker processes that the supervisor replaced."),
+    Definition("checkpoint_errors", "counter", "Checkpoints found damaged, or not put on disk."),
+    Definition("lag_records", "sum", "Input records not yet processed."),
+    Definition("partitions", "sum", "Input partitions held."),
+    Definition("open_windows", "sum", "Windows that are still being counted, over all partitions."),
+    Definition("event_delay_seconds", "age", "Wall time less the slowest busy partition's clock."),
+    Definition("watermark_delay_seconds", "age", "Wall time less the merger's event time."),
+    Definition("checkpoint_age_seconds", "age", "Age of the oldest progress in no checkpoint."),
+    Definition("loop_age_seconds", "age", "Time since the slowest process's loop came round."),
+    Definition("ready_processes", "sum", "Processes in the group with their state recovered."),
+    Definition("commit_seconds", "histogram", "Time that a commit took."),
+]
+_BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0)
+_INDEX = {definition.name: index for index, definition in enumerate(METRICS)}
+_BUCKETS = len(METRICS)
+
+
+class Metrics:
+    """One process's values. They outlive it, so counters go on rising over a restart."""
+
+    def __init__(self) -> None:
+        self._values = multiprocessing.RawArray(ctypes.c_double, _BUCKETS + len(_BOUNDS) + 1)
+
+    def __getitem__(self, name: str) -> float:
+        return float(self._values[_INDEX[name]])
+
+    def __setitem__(self, name: str, value: float) -> None:
+        self._values[_INDEX[name]] = value
+
+    def beat(self) -> None:
+        self["loop_age_seconds"] = time.time()
+
+    def observe_commit(self, seconds: float) -> None:
+        self["commit_seconds"] += seconds
+        self._values[_BUCKETS + bisect_left(_BOUNDS, seconds)] += 1
+
+    def buckets(self) -> list[float]:
+        return list(self._values[_BUCKETS:])
+
+    def clear_gauges(self) -> None:
+        for definition in METRICS:
+            if definition.kind in ("sum", "age"):
+                self[definition.name] = 0
+
+
+class AllProcesses(Collector):
+    def __init__(self, processes: Sequence[Metrics]) -> None:
+        self.processes = processes
+
+    def total(self, name: str) -> float:
+        return sum(metrics[name] for metrics in self.processes)
+
+    def age(self, name: str) -> float:
+        times = [metrics[name] for metrics in self.processes if metrics[name]]
+        return time.time() - min(times) if times else 0.0
+
+    def collect(self) -> Iterator[Metric]:
+        for definition in METRICS:
+            name, kind, text = definition
+            if kind == "counter":
+                yield CounterMetricFamily(definition.exposed, text, self.total(name))
+            elif kind == "histogram":
+                counts = [sum(it) for it in zip(*map(Metrics.buckets, self.processes), strict=True)]
+                bounds = [*map(str, _BOUNDS), "+Inf"]
+                buckets = [(bound, sum(counts[: at + 1])) for at, bound in enumerate(bounds)]
+                yield HistogramMetricFamily(definition.exposed, text, buckets, self.total(name))
+            else:
+                value = self.total(name) if kind == "sum" else self.age(name)
+                yield GaugeMetricFamily(definition.exposed, text, value)

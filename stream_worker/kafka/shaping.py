@@ -1,0 +1,50 @@
+"""The settings that shape stored state, and how a change in them is reported."""
+
+import hashlib
+from typing import Any
+
+from stream_worker.settings.field import show_duration
+from stream_worker.settings.sources import GROUPS, SPECS, flag_of, specs_of
+
+_LONGEST = 80
+"""Characters. All values together must fit the 4,096 bytes of a commit's metadata."""
+
+
+def shaping_settings(*groups: Any) -> dict[str, str]:
+    return {
+        name: _show(name, getattr(group, name))
+        for group in groups
+        for name, spec in specs_of(group).items()
+        if spec.shapes_state
+    }
+
+
+def describe_change(stored: dict[str, str], own: dict[str, str]) -> str | None:
+    """A setting that did not exist when the state was stored counts as having its default."""
+    before = shaping_settings(*(group() for group in GROUPS.values())) | stored
+    changed = [name for name in own if before[name] != own[name]]
+    if not changed:
+        return None
+    was, now = (" and ".join(_typed(it, values[it]) for it in changed) for values in (before, own))
+    return (
+        f"the checkpoint was written with {was}, but this worker has {now}.\n"
+        f"Start with {was}, or pass --reset-state to learn from scratch."
+    )
+
+
+def _show(name: str, value: object) -> str:
+    spec = SPECS[name]
+    if value is None or value == ():
+        return ""
+    text = ",".join(value) if isinstance(value, tuple) else str(value)
+    if spec.metavar == "DURATION" and isinstance(value, int):
+        text = show_duration(value)
+    if spec.secret or len(text.encode()) > _LONGEST:
+        return f"(a value with digest {hashlib.sha256(text.encode()).hexdigest()[:6]})"
+    return text
+
+
+def _typed(name: str, text: str) -> str:
+    if text in ("", "False"):
+        return f"no {flag_of(name)}"
+    return flag_of(name) if text == "True" else f"{flag_of(name)} {text}"
