@@ -73,7 +73,7 @@ def generate(start: int, period: int = 0, seed: int = 1, rate: float = 3.0) -> I
     def moment(first: float, span: float) -> float:
         return round(start + first + chance.random() * span, 3)
 
-    traffic = [Connection(moment(it, 1), "10.0.3.1", "10.0.3.2") for it in range(PERIOD - 1)]
+    traffic = [Connection(moment(it, 1), "10.0.3.1", "10.0.3.2") for it in range(0, PERIOD, 5)]
     for _ in range(int(rate * PERIOD)):
         client = chance.choice(clients)
         traffic.append(Connection(moment(0, PERIOD - 1), client, chance.choice(favourites[client])))

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from stream_worker.alerts.incidents import Alert, Alerter
-from stream_worker.pipeline.clock import leap_of
 from stream_worker.pipeline.closed import ClosedWindows
 from stream_worker.pipeline.graphs import GraphScore, WindowScorer
 from stream_worker.pipeline.reports import Report, slot_of
@@ -22,7 +21,7 @@ class Merger:
     """Works in event-time order, so its findings do not depend on which scorer is faster."""
 
     def __init__(self, detection: Detection, alerting: Alerting, partitions: int) -> None:
-        self.watermark = Watermark(partitions, leap_of(detection))
+        self.watermark = Watermark(partitions, detection)
         self.changes = 0
         """Rises whenever the state changes in more than its clocks."""
         self._detection = detection

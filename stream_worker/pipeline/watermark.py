@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from stream_worker.pipeline.clock import NEVER
+from stream_worker.pipeline.clock import NEVER, leap_of
 from stream_worker.pipeline.reports import Report
+from stream_worker.settings.detection import Detection
 from stream_worker.state import State
 
 _MINUTE = 60_000_000
@@ -28,11 +29,12 @@ class Watermark:
     So one that is behind, or whose worker died while it was idle, is waited for.
     """
 
-    def __init__(self, partitions: int, leap: int) -> None:
+    def __init__(self, partitions: int, detection: Detection) -> None:
         self.time = NEVER
         self.ends: list[int] | None = None
         """In a backfill, the input offsets at which the partitions are finished."""
-        self._leap = leap
+        self._leap = leap_of(detection)
+        self._long_silence = min(detection.grace, 2 * _MINUTE)
         self._progress = [_Progress() for _ in range(partitions)]
         self._live_since = self._live_until = 0
 
@@ -76,13 +78,14 @@ class Watermark:
                 return idle
             self.time = clock
             return [*idle, slowest]
-        if known := [own for own in resting if own.clock != NEVER]:
-            # In silence, event time goes on with the wall clock, as far as all have vouched.
+        latest = max(resting, key=lambda own: own.clock, default=None)
+        if latest and latest.clock != NEVER and self.silent:
+            # In a long silence, event time goes on with the wall clock. A short one changes
+            # nothing, so that a pause in the input leaves the findings as they would have been.
             vouched = min(own.sent_at for own in resting)
-            latest = max(known, key=lambda own: own.clock)
-            silence = max(0, (latest.idle_for or 0) - (latest.sent_at - vouched))
-            if all(own.sent_at - (own.idle_for or 0) <= vouched for own in resting):
-                self.time = self.present(latest.clock + silence, vouched)
+            silence = (latest.idle_for or 0) - (latest.sent_at - vouched)
+            silence *= silence >= self._long_silence
+            self.time = max(self.time, self.present(latest.clock + silence, vouched))
         return idle
 
     @property
