@@ -5,9 +5,10 @@ from numpy.typing import NDArray
 
 from stream_worker.events.edges import DST, SRC, Edges
 from stream_worker.events.kernels.plan import EXTRA_END, ROWS, TEXT_END, Columns
+from stream_worker.events.kernels.text import first_bytes, padded
 from stream_worker.events.rows import Row
-from stream_worker.sketch.compile import kernel
-from stream_worker.sketch.hashing import fingerprint
+from stream_worker.sketch.compile import borrowing
+from stream_worker.sketch.hashing import mix
 
 _NO_TEXT = "\0"
 _SHORTEST_RECORD = 2
@@ -17,7 +18,7 @@ class Batch:
     def __init__(self, data: bytes, lines: int) -> None:
         """`data` is whole lines."""
         self.data = data
-        self.array = np.frombuffer(data, np.uint8)
+        self.array = padded(data)
         self.is_utf8 = data.isascii() or _is_utf8(data)
         self.cursor = np.zeros(8, np.int64)
         rows, room = min(lines, len(data) // _SHORTEST_RECORD), len(data) + 256
@@ -55,7 +56,8 @@ class Batch:
         rows, end = self.cursor[ROWS : TEXT_END + 1].tolist()
         out = self.columns
         text, spans = out.text[:end], out.spans[:rows]
-        src, dst = _fingerprint_names(text, spans, seed)
+        src, dst = np.empty(rows, np.uint64), np.empty(rows, np.uint64)
+        _fingerprint_names(src, dst, out.text, spans, seed)
         return Edges(text, spans, src, dst, out.time[:rows], out.weight[:rows], out.line[:rows])
 
     def extra(self, names: tuple[str, ...]) -> dict[str, list[str | None]]:
@@ -83,12 +85,24 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-@kernel
+@borrowing
 def _fingerprint_names(
-    text: NDArray[np.uint8], spans: NDArray[np.int64], seed: np.uint64
-) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
-    src, dst = np.empty(len(spans), np.uint64), np.empty(len(spans), np.uint64)
+    src: NDArray[np.uint64],
+    dst: NDArray[np.uint64],
+    text: NDArray[np.uint8],
+    spans: NDArray[np.int64],
+    seed: np.uint64,
+) -> None:
     for row in range(len(spans)):
-        src[row] = fingerprint(text, spans[row, SRC, 0], spans[row, SRC, 1], seed)
-        dst[row] = fingerprint(text, spans[row, DST, 0], spans[row, DST, 1], seed)
-    return src, dst
+        src[row] = _fingerprint(text, spans[row, SRC, 0], spans[row, SRC, 1], seed)
+        dst[row] = _fingerprint(text, spans[row, DST, 0], spans[row, DST, 1], seed)
+
+
+@borrowing
+def _fingerprint(text: NDArray[np.uint8], start: int, end: int, seed: np.uint64) -> np.uint64:
+    """Equal to `hashing.fingerprint`, but a word at a time, which only padded text allows."""
+    value = mix(seed + np.uint64(end - start) * np.uint64(0x9E3779B97F4A7C15))
+    while start < end:
+        value = mix(value ^ np.uint64(first_bytes(text, start, end))) + seed
+        start += 8
+    return value

@@ -70,7 +70,7 @@ class Decoder:
             undated = np.flatnonzero(edges.time == NO_TIME)
             times = [timestamps(record) for record in edges.origin[undated].tolist()]
             if all(map(_is_time, times)):
-                edges.time[undated] = times
+                edges.time[undated] = np.array(times, np.int64)
             else:  # the plain reader knows how to reject these
                 self._reader.table, self._reader.zeek_path = table
                 batch, rejects = self._read_records(records, timestamps, compiled=False)

@@ -6,10 +6,13 @@ import numpy as np
 
 from stream_worker.events.batch import Batch
 from stream_worker.events.kernels import plan as p
-from stream_worker.events.kernels.access import UNSURE, constant
-from stream_worker.events.kernels.cells import MAX_CELLS
+from stream_worker.events.kernels.cells import MAX_CELLS, Delimiting
 from stream_worker.events.kernels.memo import Memo
 from stream_worker.events.kernels.scan import scan
+from stream_worker.events.kernels.text import (
+    UNSURE,
+    padded,
+)
 from stream_worker.events.layout import Layout
 from stream_worker.events.limits import Unreadable
 from stream_worker.events.objects import Value, is_normalized
@@ -19,7 +22,6 @@ from stream_worker.events.tables import Table
 from stream_worker.events.times import UNIT_DIGITS, parse_time
 
 _MAX_PLANS = 512
-_NO_TABLE = (0, 0, False)
 
 
 class Scanner:
@@ -35,7 +37,7 @@ class Scanner:
             np.empty(
                 (_MAX_PLANS, p.KEPT_AT + len(layouts.kept_keys) + len(layouts.extra)), np.int64
             ),
-            constant(b"".join(key + b"\n" for key in layouts.kept_keys)),
+            padded(b"".join(key + b"\n" for key in layouts.kept_keys)),
             question=np.zeros(5, np.int64),
             cells=np.empty((MAX_CELLS, 3), np.int64),
             groups=np.empty(8, np.int64),
@@ -45,16 +47,14 @@ class Scanner:
             True: layouts.of_object((), normalized=True),
         }
         self._table: Table | None = None
-        self._table_terms = _NO_TABLE
+        self._delimiting = _delimiting(None)
 
     def scan(self, batch: Batch) -> None:
         """Up to the end of the batch, or the first record that needs the plain reader."""
         if (table := self._reader.table) is not self._table:
             self._table = table
-            self._table_terms = (
-                (hash(table), ord(table.delimiter), table.quoted) if table else _NO_TABLE
-            )
-        terms = self._table_terms, batch.is_utf8, self._reader.in_file
+            self._delimiting = _delimiting(table)
+        terms = self._delimiting, batch.is_utf8, self._reader.in_file
         while asked := scan(batch.array, batch.cursor, batch.columns, self._known, *terms):
             if self._memo.full or len(self._plans) == _MAX_PLANS:
                 self._memo.clear()
@@ -84,7 +84,9 @@ class Scanner:
     def _plan(self, layout: Layout, values: list[Value], table: Table | None) -> int:
         least, most = table.widths(layout) if table else (0, MAX_CELLS)
         last = max(layout.used, default=-1)
-        if layout.envelope is not None or (table and table.tail and last >= most - 1):
+        if table and table.tail:  # the kernel counts the columns after spaces too
+            least = most = len(table.names)
+        if layout.envelope is not None:
             return UNSURE
         if table and table.headed and layout.has_hosts and not layout.times:
             return UNSURE  # any of its rows may be a header
@@ -127,6 +129,13 @@ class Scanner:
             return parse_time(text, layout.time_format, layout.zone) - base
         except Unreadable:
             return p.UNREADABLE_TIME
+
+
+def _delimiting(table: Table | None) -> Delimiting:
+    if table is None:
+        return Delimiting(0, 0, False, MAX_CELLS)
+    spaced_from = len(table.names) - table.tail - 1 if table.tail else MAX_CELLS
+    return Delimiting(hash(table), ord(table.delimiter), table.quoted, spaced_from)
 
 
 def _places(*positions: int | None) -> list[int]:

@@ -163,6 +163,3 @@ class Reading:
             raise SettingsError(
                 f"--weight-field and --weight-by {self.weight_by} both set the weight. Drop one."
             )
-        for name in (self.src_field, self.dst_field, self.time_field, self.weight_field):
-            if name == "0":
-                raise SettingsError("There is no column 0: positions count from 1.")

@@ -3,18 +3,23 @@
 Every line ends in a newline, and no loop here goes past one.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from stream_worker.events.kernels.access import (
+from stream_worker.events.kernels.primitives import (
+    Bytes,
+    peek,
+)
+from stream_worker.events.kernels.text import (
     NEWLINE,
     QUOTE,
     RETURN,
     SPACE,
+    TILDE,
     UNSURE,
-    Bytes,
     Numbers,
-    byte_table,
-    peek,
+    plain_end,
 )
 from stream_worker.sketch.compile import borrowing
 
@@ -22,14 +27,17 @@ MAX_CELLS = 512
 TEXT, NUMBER, BOOLEAN, NULL, OTHER = range(5)
 """TEXT is ASCII that stands for itself. OTHER is left to the plain reader if it is needed."""
 
-_ORDINARY = byte_table({bytes(range(SPACE, 127)): 1, b'"': 0})
 
+class Delimiting(NamedTuple):
+    """How rows of text are cut."""
 
-@borrowing
-def set_cell(cells: Numbers, index: int, start: int, end: int, kind: int) -> int:
-    place = np.uint64(index)
-    cells[place, 0], cells[place, 1], cells[place, 2] = start, end, kind
-    return index + 1
+    shape: int
+    """Stands for the table, as a hash of its keys does for an object."""
+    delimiter: int
+    """0 if there is no table."""
+    quoted: bool
+    spaced_from: int
+    """The cell from which spaces separate the rest, or MAX_CELLS."""
 
 
 @borrowing
@@ -48,27 +56,35 @@ def line_end(data: Bytes, at: int) -> int:
 
 @borrowing
 def split_row(
-    data: Bytes, at: int, delimiter: int, quoted: bool, cells: Numbers
+    data: Bytes, at: int, table: Delimiting, utf8: bool, cells: Numbers
 ) -> tuple[int, int]:
     """The end of the line and the number of cells."""
-    count = 0
+    count, delimiter, spaced = 0, table.delimiter, table.delimiter == SPACE
     while count < MAX_CELLS:
-        in_quotes = quoted and peek(data, at) == QUOTE and delimiter != SPACE
+        in_quotes = peek(data, at) == QUOTE and table.quoted and not spaced
         at += in_quotes
         while peek(data, at) == SPACE:
             at += 1
-        start, stop = at, QUOTE if in_quotes else delimiter
-        while _ORDINARY[np.uint64(peek(data, at))] and peek(data, at) != stop:
-            at += 1
+        if count == table.spaced_from:
+            delimiter, spaced = SPACE, True
+        start, kind = at, TEXT
+        while True:
+            at = plain_end(data, at, QUOTE if in_quotes else delimiter)
+            byte = peek(data, at)
+            doubled = byte == QUOTE and in_quotes and peek(data, at + 1) == QUOTE
+            if not (doubled or (byte > TILDE and utf8 and not spaced)):
+                break
+            at, kind = at + 1 + doubled, OTHER
         end = at
         while end > start and peek(data, end - 1) == SPACE:
             end -= 1
-        if in_quotes:
-            if peek(data, at) != QUOTE:
-                break
-            at += 1
-        if end > start or delimiter != SPACE:
-            count = set_cell(cells, count, start, end, TEXT)
+        if in_quotes and byte != QUOTE:
+            break
+        at += in_quotes
+        if end > start or not spaced:
+            place = np.uint64(count)
+            cells[place, 0], cells[place, 1], cells[place, 2] = start, end, kind
+            count += 1
         if peek(data, at) != delimiter:
             return line_end(data, at), count
         at += 1

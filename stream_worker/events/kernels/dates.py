@@ -3,7 +3,12 @@
 import numpy as np
 
 from stream_worker.events.edges import SECOND
-from stream_worker.events.kernels.access import (
+from stream_worker.events.kernels.primitives import (
+    Bytes,
+    is_digit,
+    peek,
+)
+from stream_worker.events.kernels.text import (
     COLON,
     DOT,
     MINUS,
@@ -11,9 +16,6 @@ from stream_worker.events.kernels.access import (
     SPACE,
     UNSURE,
     ZERO,
-    Bytes,
-    is_digit,
-    peek,
 )
 from stream_worker.sketch.compile import borrowing
 

@@ -1,18 +1,25 @@
 """Writes the canonical name of a host, for the spellings that sensors use."""
 
-from stream_worker.events.kernels.access import (
-    COLON,
-    DOT,
-    HEX_DIGITS,
-    SPACE,
-    UNSURE,
-    ZERO,
+from stream_worker.events.kernels.primitives import (
+    BLOCK,
     Bytes,
-    Numbers,
-    byte_table,
+    in_range,
     is_digit,
     peek,
     put,
+)
+from stream_worker.events.kernels.text import (
+    COLON,
+    DOT,
+    HEX_DIGITS,
+    NINE,
+    SPACE,
+    UNSURE,
+    ZERO,
+    Numbers,
+    byte_table,
+    first_bytes,
+    put_span,
 )
 from stream_worker.sketch.compile import borrowing
 
@@ -24,20 +31,18 @@ _CLASSES = byte_table(
 _NOT_HEX = 16
 _HEX_VALUES = byte_table({b"%x%X" % (value, value): value for value in range(16)}, _NOT_HEX)
 _GROUPS = 8
-_MAPPED = 0x3A3A666666663A
-"""The bytes of `::ffff:`."""
+_MAPPED = int.from_bytes(b"::ffff:", "little")
 
 
 @borrowing
 def put_host(
     out: Bytes, at: int, data: Bytes, start: int, end: int, number: bool, groups: Numbers
 ) -> int:
-    """`out` has room for the name and two bytes more. A `number` must be a plain integer."""
-    prefix = 0
-    if peek(data, start) == COLON and end - start > 7:
-        for index in range(start, start + 7):
-            prefix = prefix << 8 | peek(data, index)
-    written = _put_ipv4(out, at, data, start + 7 * (prefix == _MAPPED), end)
+    """`out` has room for the name and a block more. A `number` must be a plain integer."""
+    if end - start <= BLOCK and _is_canonical(data, start, end, number):
+        return put_span(out, at, data, start, end)
+    mapped = end - start > 7 and first_bytes(data, start, start + 7) == _MAPPED
+    written = _put_ipv4(out, at, data, start + 7 * mapped, end)
     if written != UNSURE:
         return written
     classes = 0
@@ -54,6 +59,16 @@ def put_host(
     if gap == UNSURE and count < _GROUPS:  # a MAC address, say
         return at + end - start
     return _put_ipv6(out, at, groups, count, gap)
+
+
+@borrowing
+def _is_canonical(data: Bytes, start: int, end: int, number: bool) -> bool:
+    """True for most short names: those with no colon, no space and no zero that pads."""
+    inside = (1 << (end - start)) - 1
+    digits = in_range(data, start, ZERO, NINE) & inside
+    odd = in_range(data, start, COLON, COLON) | in_range(data, start, SPACE, SPACE)
+    pads = in_range(data, start, ZERO, ZERO) & digits >> 1 & ~(digits << 1)
+    return (~digits if number else odd | pads) & inside == 0
 
 
 @borrowing

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from stream_worker.events.kernels.access import Numbers
+from stream_worker.events.kernels.text import (
+    Numbers,
+)
 from stream_worker.sketch.compile import borrowing
 
 UNKNOWN = -(2**62)

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from stream_worker.events.kernels.access import (
+from stream_worker.events.kernels.primitives import (
+    Bytes,
+    is_digit,
+    peek,
+)
+from stream_worker.events.kernels.text import (
     DOT,
     MINUS,
     PLUS,
     UNSURE,
     ZERO,
-    Bytes,
-    is_digit,
-    peek,
 )
 from stream_worker.events.limits import END_OF_TIME
 from stream_worker.sketch.compile import borrowing

@@ -1,27 +1,9 @@
 """Validates a JSON object on one line, and cuts it into cells."""
 
+from typing import Any
+
 import numpy as np
 
-from stream_worker.events.kernels.access import (
-    BACKSLASH,
-    COLON,
-    COMMA,
-    DOT,
-    MINUS,
-    PLUS,
-    QUOTE,
-    SPACE,
-    TAB,
-    UNSURE,
-    ZERO,
-    Bytes,
-    Numbers,
-    absorb,
-    byte_table,
-    constant,
-    is_digit,
-    peek,
-)
 from stream_worker.events.kernels.cells import (
     BOOLEAN,
     MAX_CELLS,
@@ -30,7 +12,35 @@ from stream_worker.events.kernels.cells import (
     OTHER,
     TEXT,
     line_end,
-    set_cell,
+)
+from stream_worker.events.kernels.primitives import (
+    BLOCK,
+    Bytes,
+    absorb,
+    in_range,
+    is_digit,
+    peek,
+    run_length,
+)
+from stream_worker.events.kernels.text import (
+    BACKSLASH,
+    COLON,
+    COMMA,
+    DOT,
+    MINUS,
+    NINE,
+    PLUS,
+    QUOTE,
+    SPACE,
+    TAB,
+    TILDE,
+    UNSURE,
+    ZERO,
+    Numbers,
+    absorb_span,
+    byte_table,
+    padded,
+    plain_end,
 )
 from stream_worker.sketch.compile import borrowing
 
@@ -38,11 +48,10 @@ OPEN_BRACE, _CLOSE_BRACE, _OPEN_BRACKET, _CLOSE_BRACKET = b"{}[]"
 _E, _F, _T, _U = b"eftu"
 _LOWER_CASE = 0x20
 _MAX_DEPTH = 60
-_UNESCAPED = byte_table({bytes(range(SPACE, 127)): 1, b'"\\': 0})
 _ESCAPES = byte_table({b'"\\/bfnrt': 1})
 _HEX = byte_table({b"0123456789abcdefABCDEF": 1})
-_WORDS = constant(b"true false null ")
-_FIRST_SHAPE = 0x4BF29CE484222325
+_WORDS = padded(b"true false null ")
+_FIRST_SHAPE: Any = np.int64(0x4BF29CE484222325)
 
 
 @borrowing
@@ -54,14 +63,15 @@ def split_object(data: Bytes, at: int, utf8: bool, cells: Numbers) -> tuple[int,
     count, shape, depth = 0, _FIRST_SHAPE, 1
     arrays = 0  # a bit for each open level, set if it is an array; nothing in one is a cell
     at, opened = skip_space(data, at + 1), True
+    closer = _CLOSE_BRACE
     while count < MAX_CELLS and depth < _MAX_DEPTH:
-        if not (opened and peek(data, at) == _closer(arrays)):
+        if not (opened and peek(data, at) == closer):
             if not arrays & 1:
                 at, shape = _key(data, at, shape, arrays == 0)
                 if at == UNSURE:
                     break
             byte = peek(data, at)
-            nested = byte == OPEN_BRACE or byte == _OPEN_BRACKET
+            nested = (byte == OPEN_BRACE) | (byte == _OPEN_BRACKET)
             if nested:
                 start, end, kind, at = at, at, OTHER, at + 1
             else:
@@ -69,15 +79,19 @@ def split_object(data: Bytes, at: int, utf8: bool, cells: Numbers) -> tuple[int,
                 if at == UNSURE:
                     break
             if arrays == 0:
-                count = set_cell(cells, count, start, end, kind)
+                place = np.uint64(count)
+                cells[place, 0], cells[place, 1], cells[place, 2] = start, end, kind
+                count += 1
             at = skip_space(data, at)
             if nested:
                 arrays, depth, opened = arrays << 1 | (byte == _OPEN_BRACKET), depth + 1, True
-                shape = absorb(shape, byte) if arrays == 0 else shape
+                closer = _CLOSE_BRACKET if arrays & 1 else _CLOSE_BRACE
+                shape = absorb(shape, -byte) if arrays == 0 else shape
                 continue
-        while peek(data, at) == _closer(arrays):
-            shape = absorb(shape, _CLOSE_BRACE) if arrays == 0 else shape
+        while peek(data, at) == closer:
+            shape = absorb(shape, -closer) if arrays == 0 else shape
             at, arrays, depth = skip_space(data, at + 1), arrays >> 1, depth - 1
+            closer = _CLOSE_BRACKET if arrays & 1 else _CLOSE_BRACE
             if depth == 0:
                 return line_end(data, at + (peek(data, at) == COMMA)), count, shape
         if peek(data, at) != COMMA:
@@ -94,26 +108,17 @@ def skip_space(data: Bytes, at: int) -> int:
 
 
 @borrowing
-def _closer(arrays: int) -> int:
-    return _CLOSE_BRACKET if arrays & 1 else _CLOSE_BRACE
-
-
-@borrowing
 def _key(data: Bytes, at: int, shape: int, shapes: bool) -> tuple[int, int]:
     """Where the member's value starts."""
     if peek(data, at) != QUOTE:
         return UNSURE, shape
-    at += 1
-    digest = shape
-    while _UNESCAPED[np.uint64(peek(data, at))]:
-        digest = absorb(digest, peek(data, at))
-        at += 1
-    if peek(data, at) != QUOTE:
+    end = plain_end(data, at + 1, BACKSLASH)
+    if peek(data, end) != QUOTE:
         return UNSURE, shape
-    at = skip_space(data, at + 1)
-    if peek(data, at) != COLON:
+    colon = skip_space(data, end + 1)
+    if peek(data, colon) != COLON:
         return UNSURE, shape
-    return skip_space(data, at + 1), absorb(digest, QUOTE) if shapes else shape
+    return skip_space(data, colon + 1), absorb_span(shape, data, at + 1, end) if shapes else shape
 
 
 @borrowing
@@ -138,20 +143,19 @@ def _scalar(data: Bytes, at: int, utf8: bool) -> tuple[int, int, int, int]:
 def _string_end(data: Bytes, at: int, utf8: bool) -> tuple[int, int]:
     kind = TEXT
     while True:
-        while _UNESCAPED[np.uint64(peek(data, at))]:
-            at += 1
+        at = plain_end(data, at, BACKSLASH)
         byte = peek(data, at)
         if byte == QUOTE:
             return at, kind
         kind = OTHER
         if byte == BACKSLASH and peek(data, at + 1) == _U:
             for place in range(at + 2, at + 6):
-                if not _HEX[peek(data, place)]:
+                if not peek(_HEX, peek(data, place)):
                     return UNSURE, kind
             at += 6
-        elif byte == BACKSLASH and _ESCAPES[peek(data, at + 1)]:
+        elif byte == BACKSLASH and peek(_ESCAPES, peek(data, at + 1)):
             at += 2
-        elif byte > 127 and utf8:
+        elif byte > TILDE and utf8:
             at += 1
         else:
             return UNSURE, kind
@@ -170,7 +174,8 @@ def _number_end(data: Bytes, at: int) -> int:
 
 @borrowing
 def _digits_end(data: Bytes, start: int) -> int:
-    at = start
-    while is_digit(peek(data, at)):
-        at += 1
+    at, length = start, BLOCK
+    while length == BLOCK:
+        length = run_length(in_range(data, at, ZERO, NINE))
+        at += length
     return at if at > start else UNSURE

@@ -9,8 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.events.kernels.access import Bytes, Numbers
 from stream_worker.events.kernels.memo import UNKNOWN, recall
+from stream_worker.events.kernels.primitives import (
+    Bytes,
+)
+from stream_worker.events.kernels.text import (
+    Numbers,
+)
 from stream_worker.sketch.compile import borrowing
 
 # Places in a plan. Most hold the position of a cell, or NOWHERE, which also ends each list.

@@ -2,18 +2,28 @@
 
 from stream_worker.events.edges import KEPT
 from stream_worker.events.kernels import plan as p
-from stream_worker.events.kernels.access import (
-    TILDE,
-    UNSURE,
-    Bytes,
-    Numbers,
-    absorb,
-    absorb_span,
-    peek,
+from stream_worker.events.kernels.cells import (
+    NUMBER,
+    OTHER,
+    Delimiting,
+    get_cell,
+    line_end,
+    split_row,
 )
-from stream_worker.events.kernels.cells import NUMBER, OTHER, get_cell, line_end, split_row
 from stream_worker.events.kernels.hosts import put_host
 from stream_worker.events.kernels.objects import OPEN_BRACE, skip_space, split_object
+from stream_worker.events.kernels.primitives import (
+    BLOCK,
+    Bytes,
+    absorb,
+    peek,
+)
+from stream_worker.events.kernels.text import (
+    TILDE,
+    UNSURE,
+    Numbers,
+    absorb_span,
+)
 from stream_worker.events.kernels.values import (
     is_unset,
     put_extra,
@@ -34,28 +44,24 @@ def scan(
     cursor: Numbers,
     out: p.Columns,
     known: p.Knowledge,
-    table: tuple[int, int, bool],
+    table: Delimiting,
     utf8: bool,
     in_file: bool,
 ) -> int:
-    """Moves the cursor on, and returns the question that it stopped for, if any.
-
-    `table` is the shape, the delimiter (0 if there is no table) and the quoting of text rows.
-    """
+    """Moves the cursor on, and returns the question that it stopped for, if any."""
     memo, question, cells = known.memo, known.question, known.cells
-    table_shape, delimiter, quoted = table
     question[p.ASKED] = p.NOTHING
     at = cursor[p.AT]
-    while at < len(data):
+    while at < len(data) - BLOCK:
         first = skip_space(data, at)
         byte = peek(data, first)
         if byte == OPEN_BRACE:
             end, count, shape = split_object(data, first, utf8, cells)
         elif line_end(data, first) != UNSURE:
             end, count, shape = line_end(data, first), UNSURE, 0
-        elif delimiter and byte != _HASH and byte <= TILDE:
-            end, count = split_row(data, at, delimiter, quoted, cells)
-            shape = table_shape
+        elif table.delimiter and byte != _HASH and byte <= TILDE:
+            end, count = split_row(data, at, table, utf8, cells)
+            shape = table.shape
         else:
             break
         if end == UNSURE or end - at > _MAX_LINE:
@@ -108,7 +114,7 @@ def _add_edge(
         start, end, kind = get_cell(cells, plan[p.SRC_AT + side])
         if kind > NUMBER or is_unset(data, start, end, kind):
             return False
-        if end - start > min(MAX_NAME_BYTES, len(text) - at - 2):
+        if end - start > min(MAX_NAME_BYTES, len(text) - at - BLOCK):
             return False
         spans[row, side, 0] = at
         spans[row, side, 1] = at = put_host(

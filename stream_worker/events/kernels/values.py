@@ -2,27 +2,31 @@
 
 from stream_worker.events.edges import SECOND
 from stream_worker.events.kernels import plan as p
-from stream_worker.events.kernels.access import (
+from stream_worker.events.kernels.cells import NULL, NUMBER, OTHER, TEXT, get_cell
+from stream_worker.events.kernels.dates import read_date
+from stream_worker.events.kernels.numerals import read_decimal, to_float, to_microseconds
+from stream_worker.events.kernels.primitives import (
+    BLOCK,
+    Bytes,
+    absorb,
+    peek,
+    put,
+)
+from stream_worker.events.kernels.text import (
     BACKSLASH,
     MINUS,
     NEWLINE,
     QUOTE,
     UNSURE,
-    Bytes,
     Numbers,
-    absorb,
     absorb_span,
-    peek,
-    put,
+    plain_end,
     put_span,
 )
-from stream_worker.events.kernels.cells import NULL, NUMBER, OTHER, TEXT, get_cell
-from stream_worker.events.kernels.dates import read_date
-from stream_worker.events.kernels.numerals import read_decimal, to_float, to_microseconds
 from stream_worker.events.limits import END_OF_TIME, MAX_WEIGHT
 from stream_worker.sketch.compile import borrowing
 
-_TIME_SALT = 0x2545F4914F6CDD1D
+_TIME_SALT = 0x14057B7EF767814F
 
 
 @borrowing
@@ -85,7 +89,7 @@ def _computed_time(
         if seconds != UNSURE:
             time = seconds * SECOND + fraction
             # A zone's offset holds for all of a second, so one question serves many records.
-            return (time, 0, 0) if zoned or in_utc else (UNSURE, absorb(salt, seconds << 8), time)
+            return (time, 0, 0) if zoned or in_utc else (UNSURE, absorb(salt, ~seconds), time)
     return UNSURE, absorb_span(salt, data, start, end), 0
 
 
@@ -123,20 +127,19 @@ def put_kept(
 ) -> tuple[int, int]:
     """Also returns the place in the plan at which the extra fields start."""
     place, key = p.KEPT_AT, 0
-    while key < len(keys):
+    while key < len(keys) - BLOCK:
         key_start = key
         while peek(keys, key) != NEWLINE:
             key += 1
         if plan[place] != p.NOWHERE:
             start, end, kind = get_cell(cells, plan[place])
-            if kind == OTHER or at + key - key_start + end - start + 2 > len(out):
+            if kind == OTHER or at + key - key_start + end - start + 2 + BLOCK > len(out):
+                return UNSURE, place
+            if plain_end(data, start, BACKSLASH) < end:
                 return UNSURE, place
             at = put_span(out, at, keys, key_start, key)
             at = put(out, at, QUOTE) if kind == TEXT else at
-            for index in range(start, end):
-                if peek(data, index) == BACKSLASH:
-                    return UNSURE, place
-                at = put(out, at, peek(data, index))
+            at = put_span(out, at, data, start, end)
             at = put(out, at, QUOTE) if kind == TEXT else at
         place, key = place + 1, key + 1
     return at, place
@@ -148,7 +151,7 @@ def put_extra(out: Bytes, at: int, data: Bytes, cells: Numbers, plan: Numbers, f
         start, end, kind = 0, 0, NULL
         if plan[place] != p.NOWHERE:
             start, end, kind = get_cell(cells, plan[place])
-        if kind == OTHER or at + end - start + 2 > len(out):
+        if kind == OTHER or at + end - start + 2 + BLOCK > len(out):
             return UNSURE
         at = put(out, at, 0) if kind == NULL else put_span(out, at, data, start, end)
         at = put(out, at, NEWLINE)
