@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-_SEVERITIES = ((14.0, "critical"), (11.0, "high"), (8.0, "medium"))
+_SEVERITIES = ((13.0, "critical"), (10.0, "high"), (7.0, "medium"))
 
 
 @dataclass(frozen=True)

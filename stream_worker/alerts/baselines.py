@@ -96,11 +96,11 @@ def _learn(table: Any, index: int, beat: int, youth: int) -> None:
         usual, active = max(usual, min(recent, (usual + SLACK) * _CREEP - SLACK)), active + 0.1
     elif entry.mark == ORDINARY:
         active += 1
-        usual += (level - usual) * max(1 / (active + 2), _RISE if level > usual else _FALL)
+        usual += (level - usual) * (_RISE if level > usual else _FALL)
     if entry.mark == ORDINARY or gap >= _PAUSE:
         usual, lesson = max(usual, lesson), 0.0
     # Without this bound, a flood that has ended would make its victim's clients look guilty.
-    fade = min(_FADED[min(gap, 63)], (8.0 * entry.count + 2 * (usual + SLACK)) / (recent + 1.0))
+    fade = min(_FADED[min(gap, 63)], (5.0 * entry.count + usual + SLACK) / (recent + 1.0))
     kept = MEMORY / (MEMORY + gap)
     entry.recent, entry.apart = recent * fade, entry.apart * fade
     entry.usual, entry.active, entry.lesson = usual * kept, active * kept, lesson

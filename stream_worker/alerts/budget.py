@@ -1,4 +1,4 @@
-"""Decides what is alerted: a threshold learnt from past incidents, and an allowance that caps it."""
+"""Decides what is alerted: a threshold learnt from past incidents, and an allowance."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +12,7 @@ from stream_worker.state import State
 
 LEAST = 4.0
 """No budget is large enough for an incident of less surprise."""
-BLATANT = 11.0
+BLATANT = 10.0
 """An incident of this much is alerted whatever is left of the budget, unless such are common."""
 
 _DAY = 86_400 * SECOND

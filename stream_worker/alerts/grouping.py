@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.alerts.activity import HOSTS_KEPT, SAMPLE, Activity, Hosts
-from stream_worker.alerts.surprise import Surprises
+from stream_worker.alerts.surprise import FAN_OUT, Surprises
 from stream_worker.events.edges import DST, SECOND, SRC, Edges
 
 MOST_SUBJECTS = 32
@@ -39,14 +39,15 @@ class Noted(NamedTuple):
 def group(noted: Noted, run: NDArray[np.int64]) -> Iterator[tuple[int, int, Activity]]:
     """(slot, subject, activity) for the heaviest subjects of each run of rows, in order of run.
 
-    A subject is a spreading source or else a destination. Edges that are late by very different
+    A subject is a shape, and its source if a fan-out, else its destination. Edges that are late by very different
     amounts have different subjects, since one alert could not span them.
     """
-    edges, slot, (_, evidence, usual, spreading) = noted
+    edges, slot, (_, evidence, usual, shape) = noted
+    spreading = shape == FAN_OUT
     host = np.where(spreading, edges.src, edges.dst)
     peer = np.where(spreading, edges.dst, edges.src)
     lateness = np.maximum(slot - edges.time, 0) // _LATENESS
-    subject = host + (2 * lateness + spreading).astype(np.uint64)
+    subject = host + (4 * lateness + shape).astype(np.uint64)
     subject_key = subject + run.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
     pair_key = subject_key + peer * np.uint64(0xBF58476D1CE4E5B9)
 

@@ -21,10 +21,11 @@ HABITS = np.dtype(
         ("busy_beats", np.int64),
         ("youth", np.int64),  # the last beat of youth so far
         ("edges", np.int64),
+        ("sources", np.int64),  # averaged in `rarity`
         ("onsets", np.int64),  # bursts that began in this beat, and the strongest ratio in it
         ("strongest", np.float64),
         ("gate", np.float64),
-        ("rarity", np.float64),  # of the average ordinary edge's source
+        ("rarity", np.float64),  # of the average source that is active in a beat
         ("heavy", np.float64),  # a weight that few edges exceed
     ]
 )
@@ -45,6 +46,12 @@ def begin_beat(habits: Any, position: int) -> None:
     if habits.busy_beats <= YOUTH:
         habits.youth = habits.beat
     habits.position, habits.onsets, habits.strongest = position, 0, 0.0
+
+
+@borrowing
+def note_source(habits: Any, rarity: float) -> None:
+    habits.sources = min(habits.sources + 1, 1024)
+    habits.rarity += (rarity - habits.rarity) / habits.sources
 
 
 @borrowing

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stream_worker.alerts.activity import HOSTS_NAMED, LONGEST_ALERT, Activity, Hosts
+from stream_worker.alerts.activity import LONGEST_ALERT, Activity, Hosts
 from stream_worker.events.edges import SECOND
 
-_TOGETHER = 120 * SECOND
+_TOGETHER = 60 * SECOND
+_CROWD = 5
 
 
 @dataclass(slots=True)
@@ -35,10 +36,10 @@ class Incident:
         if _alike(*sources):
             return True
         if _alike(*targets):
-            # Two strangers that probe one server minutes apart are unrelated; pulses of a flood
-            # from ever new sources are not.
-            crowd = max(mine.sources.count, theirs.sources.count) >= HOSTS_NAMED
-            if crowd or abs(self.seen - other.seen) <= _TOGETHER:
+            # Crowds on one server are pulses of one flood. Single sources are related only when
+            # they act together, and a server under a flood still has its usual intruders.
+            crowds = (mine.sources.count >= _CROWD) + (theirs.sources.count >= _CROWD)
+            if crowds == 2 or (not crowds and abs(self.seen - other.seen) <= _TOGETHER):
                 return True
         return min(sources[0], targets[0]) > 0.5 or min(sources[1], targets[1]) > 0.5
 

@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 from stream_worker.alerts import baselines
 from stream_worker.alerts.baselines import BURSTING, DRAWN_IN, FADE, MEMORY, SLACK, look_up
 from stream_worker.alerts.bits import bits
-from stream_worker.alerts.habits import HABITS, begin_beat, worth_in_edges
+from stream_worker.alerts.habits import HABITS, begin_beat, note_source, worth_in_edges
 from stream_worker.events.edges import Edges
 from stream_worker.settings.detection import Detection
 from stream_worker.sketch.compile import borrowing, kernel
 from stream_worker.sketch.hashing import mix
 from stream_worker.state import State
 
+PAIR, FAN_OUT, FAN_IN = 0, 1, 2
+
 _FAN_SLACK = 2.0
-_NEW_PEER = 3.0
-"""How many times a burst's edge counts when it joins two hosts for the first time."""
-_STRANGER = 5.0
-"""Bits of rarity, over twice the partition's average, that make a source of note by itself."""
+_NEW_TARGET = 4.0
+"""How many times an edge counts when a spreading source reaches yet another host."""
+_STRANGER = 6.0
+"""Bits of rarity, over the partition's average, that make a source of note by itself."""
 
 
 class Surprises(NamedTuple):
@@ -30,8 +32,8 @@ class Surprises(NamedTuple):
     """What the edge adds to an incident. 0 for nearly all edges."""
     usual: NDArray[np.float64]
     """With evidence: edges a beat that the host or pair at fault usually has."""
-    spreading: NDArray[np.bool_]
-    """With evidence: the source is bursting over several destinations."""
+    shape: NDArray[np.uint8]
+    """With evidence: whether the edge is of note for its PAIR, or in a FAN_OUT or a FAN_IN."""
 
 
 class EdgeSurprise:
@@ -41,7 +43,8 @@ class EdgeSurprise:
 
     >>> rows = [("a", "b", minute, 1.0) for minute in range(30)] + [("c", "b", 30, 1.0)] * 500
     >>> edges = Edges.from_rows(rows, seed=1)
-    >>> EdgeSurprise(Detection()).measure(edges, edges.time, edges.weight).surprise[[29, -1]].round()
+    >>> found = EdgeSurprise(Detection()).measure(edges, edges.time, edges.weight)
+    >>> found.surprise[[29, -1]].round()
     array([ 1., 12.])
     """
 
@@ -55,7 +58,7 @@ class EdgeSurprise:
     ) -> Surprises:
         """`tick` is the partition's clock at each edge, and never falls."""
         size = len(edges)
-        found = Surprises(np.empty(size), np.zeros(size), np.zeros(size), np.zeros(size, np.bool_))
+        found = Surprises(np.empty(size), np.zeros(size), np.zeros(size), np.zeros(size, np.uint8))
         position = tick // self._ticks_a_beat
         _measure(self._table, self._habits, edges.src, edges.dst, edges.weight, position, *found)
         return found
@@ -79,13 +82,13 @@ def _measure(
     surprise: NDArray[np.float64],
     evidence: NDArray[np.float64],
     usual: NDArray[np.float64],
-    spreading: NDArray[np.bool_],
+    shape: NDArray[np.uint8],
 ) -> None:
     habits = all_habits[0]
     for row in range(len(src)):
         if position[row] > habits.position or not habits.busy_beats:
             begin_beat(habits, position[row])
-        surprise[row], evidence[row], usual[row], spreading[row] = _measure_edge(
+        surprise[row], evidence[row], usual[row], shape[row] = _measure_edge(
             table, habits, src[row], dst[row], worth_in_edges(habits, weight[row])
         )
 
@@ -93,12 +96,13 @@ def _measure(
 @borrowing
 def _measure_edge(
     table: Any, habits: Any, src: np.uint64, dst: np.uint64, worth: float
-) -> tuple[float, float, float, bool]:
+) -> tuple[float, float, float, int]:
     beat, youth, gate = habits.beat, habits.youth, habits.gate
     source = look_up(table, baselines.SOURCES, src, beat, youth)
     destination = look_up(table, baselines.DESTINATIONS, dst, beat, youth)
     pair = look_up(table, baselines.PAIRS, mix(src + (dst ^ (src >> np.uint64(1)))), beat, youth)
     new = pair.recent == 0 and pair.active == 0
+    first_in_beat = source.count == 0
 
     # A source that is given to bursts may send one of the usual size to anyone.
     slack = SLACK + source.usual
@@ -109,28 +113,38 @@ def _measure_edge(
         outward = max(outward, _count_peer(table, baselines.FANS_OUT, src, habits))
     if new and destination.recent > worth:
         inward = max(inward, _count_peer(table, baselines.FANS_IN, dst, habits))
+    if inward > gate and not _joins_crowd(table, habits, destination, dst, new):
+        inward = 0.0
     if pair.active >= 1 and pair.recent < 2.0 * pair.usual + 2:
         outward = inward = 0.0  # A pair that keeps to its habit is not to blame for its hosts.
     ratio = max(along, outward, inward)
 
     age = beat * MEMORY / (beat + MEMORY)
     rarity = bits(1 + age / ((source.active + 1.0) * (source.usual + 1.0)))
-    surprise = bits(1 + ratio) + rarity
+    burst = bits(1 + ratio)
+    # Where most sources are rare, as on a public server, being rare is no evidence.
+    evidence = burst + max(0.0, rarity - habits.rarity)
     if ratio <= gate:
-        stranger = rarity > 2 * habits.rarity + _STRANGER
-        habits.rarity += (rarity - habits.rarity) / min(habits.edges, 1024)
-        return surprise, surprise if stranger else 0.0, _usual_rate(pair, age), False
+        stranger = rarity > habits.rarity + _STRANGER
+        if stranger:
+            stranger = look_up(table, baselines.FANS_IN, dst, beat, youth).usual < _FAN_SLACK
+        if first_in_beat:
+            note_source(habits, rarity)
+        return burst + rarity, evidence if stranger else 0.0, _usual_rate(pair, age), PAIR
 
-    spreading = source.recent > gate * _FAN_SLACK and 2 * pair.recent < source.recent
-    spreading = spreading and max(outward, along) > gate
-    at_fault = source if spreading else destination if inward > gate else pair
-    if at_fault.mark != BURSTING and at_fault.lesson == 0:
+    if max(outward, along) > gate and 2 * pair.recent < source.recent:
+        shape, at_fault = FAN_OUT, source
+    elif inward > gate and along <= gate:
+        shape, at_fault = FAN_IN, destination
+    else:
+        shape, at_fault = PAIR, pair
+    if at_fault.mark != BURSTING and at_fault.lesson == 0 and (shape == FAN_IN or inward <= gate):
         habits.onsets += 1
     habits.strongest = max(habits.strongest, ratio)
     source.mark = destination.mark = BURSTING
-    pair.mark = BURSTING if along > gate or at_fault.tag == pair.tag else max(pair.mark, DRAWN_IN)
-    evidence = surprise * worth * (_NEW_PEER if new else 1.0)
-    return surprise, evidence, _usual_rate(at_fault, age), spreading
+    pair.mark = BURSTING if along > gate or shape == PAIR else max(pair.mark, DRAWN_IN)
+    evidence *= worth * (_NEW_TARGET if new and shape == FAN_OUT else 1.0)
+    return burst + rarity, evidence, _usual_rate(at_fault, age), shape
 
 
 @borrowing
@@ -151,6 +165,18 @@ def _count_peer(table: Any, region: tuple[int, int], host: np.uint64, habits: An
     if ratio > habits.gate:
         fan.mark = BURSTING
     return ratio
+
+
+@borrowing
+def _joins_crowd(table: Any, habits: Any, destination: Any, dst: np.uint64, new: bool) -> bool:
+    """Whether an edge to a flooded host may be part of the flood. It is not if the flood is over,
+    or if it comes from a returning source while nearly all the others come only once."""
+    if destination.count < 1.25 * (1 - FADE) * destination.usual:
+        return False
+    if new:
+        return True
+    fan = look_up(table, baselines.FANS_IN, dst, habits.beat, habits.youth)
+    return bool(fan.recent < 0.75 * (destination.recent - destination.apart - destination.usual))
 
 
 @borrowing
