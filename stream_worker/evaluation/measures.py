@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stream_worker.events.edges import SECOND
 
@@ -14,6 +14,12 @@ LEAST_EDGES = 100
 """An attack type or an episode with fewer edges is not counted."""
 EPISODE_GAP = 30 * 60 * SECOND
 DAY = 86_400 * SECOND
+WINDOW_ATTACK_EDGES = 50
+"""A window with so many attack edges is an attack window."""
+
+_MOST_STRAYS_TOGETHER = 10
+_MOST_STRAY_SHARE = 0.1
+"""Where more edges than this stand apart, the log is just sparse."""
 
 
 class Ranking:
@@ -76,6 +82,21 @@ def days_of(time: NDArray[np.int64]) -> float:
     return min(float(len(np.unique(time // DAY))), int(np.ptp(time)) / DAY) if len(time) else 0.0
 
 
+def well_dated(time: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """False for the odd edge whose date is surely wrong: more than a day from the log proper.
+
+    >>> well_dated(np.array([9000 * DAY, *range(100)]))[:3].tolist()
+    [False, True, True]
+    """
+    ordered = np.sort(time)
+    firsts = np.concatenate([[0], np.flatnonzero(np.diff(ordered) > DAY) + 1])
+    sizes = np.diff(firsts, append=len(time))
+    stray = sizes <= _MOST_STRAYS_TOGETHER
+    if not 0 < sizes[stray].sum() <= _MOST_STRAY_SHARE * len(time):
+        return np.ones(len(time), bool)
+    return ~stray[np.searchsorted(ordered[firsts], time, "right") - 1]
+
+
 class AlertQuality(NamedTuple):
     episodes: int
     caught: int
@@ -94,26 +115,56 @@ class AttackEdges:
 
     def judge(self, alerts: Iterable[Mapping[str, Any]], number_of: Any) -> AlertQuality:
         """`alerts` are native records; `number_of` turns a list of names into host numbers."""
-        by_time = np.argsort(self.time, kind="stable")
-        times = self.time[by_time]
-        episode = self._episodes()
-        sizes = np.bincount(episode)
-        caught = np.zeros(len(sizes), bool)
-        false = []
-        for alert in alerts:
-            first = np.searchsorted(times, round(alert["start"] * SECOND), "left")
-            rows = by_time[first : np.searchsorted(times, round(alert["end"] * SECOND), "right")]
-            rows = rows[np.isin(self.src[rows], number_of(alert["sources"]))]
-            rows = rows[np.isin(self.dst[rows], number_of(alert["destinations"]))]
-            caught[episode[rows]] = True
-            false.append(not len(rows))
-        counted = sizes >= LEAST_EDGES
-        return AlertQuality(int(counted.sum()), int((caught & counted).sum()), false)
+        matches = [
+            self.matched(
+                round(alert["start"] * SECOND),
+                round(alert["end"] * SECOND),
+                number_of(alert["sources"]),
+                number_of(alert["destinations"]),
+            )
+            for alert in alerts
+        ]
+        false = [not len(episodes) for episodes in matches]
+        return AlertQuality(int(self.counted.sum()), int(self.caught(matches).sum()), false)
 
-    def _episodes(self) -> NDArray[np.int64]:
+    def matched(
+        self, start: int, end: int, sources: ArrayLike, destinations: ArrayLike
+    ) -> NDArray[np.int64]:
+        """The episodes, large or small, that have an edge which this alert matches."""
+        by_time, times = self._by_time
+        rows = by_time[np.searchsorted(times, start, "left") : np.searchsorted(times, end, "right")]
+        rows = rows[np.isin(self.src[rows], sources)]
+        return np.unique(self.episode[rows[np.isin(self.dst[rows], destinations)]])
+
+    def caught(self, matches: Iterable[NDArray[np.int64]]) -> NDArray[np.bool_]:
+        """For each episode, whether it counts and is among the matches."""
+        caught = np.zeros_like(self.counted)
+        for episodes in matches:
+            caught[episodes] = True
+        return caught & self.counted
+
+    @cached_property
+    def episode(self) -> NDArray[np.int64]:
+        """The number of each edge's episode."""
         order = np.lexsort((self.time, self.attack))
         begins = np.zeros(len(order), bool)
         begins[1:] = (np.diff(self.attack[order]) != 0) | (np.diff(self.time[order]) > EPISODE_GAP)
         episode = np.empty(len(order), np.int64)
         episode[order] = np.cumsum(begins)
         return episode
+
+    @cached_property
+    def counted(self) -> NDArray[np.bool_]:
+        """For each episode, whether it is large enough to count."""
+        return np.bincount(self.episode) >= LEAST_EDGES
+
+    @cached_property
+    def attack_of_episode(self) -> NDArray[np.int64]:
+        attack = np.zeros(len(self.counted), np.int64)
+        attack[self.episode] = self.attack
+        return attack
+
+    @cached_property
+    def _by_time(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        order = np.argsort(self.time, kind="stable")
+        return order, self.time[order]

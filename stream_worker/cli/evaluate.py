@@ -1,0 +1,98 @@
+"""`evaluate`: detection quality on a labelled log, and a report on any log."""
+
+import json
+import os
+import sys
+import textwrap
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+
+from stream_worker.cli.log_file import LogFile
+from stream_worker.cli.terminal import printable, table
+from stream_worker.errors import SettingsError
+from stream_worker.evaluation import tables
+from stream_worker.evaluation.assessment import assess
+from stream_worker.evaluation.labels import LabelReader
+from stream_worker.evaluation.recording import record
+from stream_worker.evaluation.report.page import render
+from stream_worker.evaluation.summary import Summary, summarise
+from stream_worker.settings.sources import Settings
+
+
+def execute(settings: Settings, arguments: Namespace) -> int:
+    labels = LabelReader(arguments.label_field, arguments.attack_field)
+    log = LogFile(arguments.file, settings, labels.fields)
+    name = "standard input" if arguments.file == "-" else printable(Path(arguments.file).name)
+    partitions = settings.topics.partitions or 1
+    if arguments.report is not None:
+        _check_report_path(arguments.report, arguments.file)
+    assessment = assess(record(log, labels, settings.detection, settings.alerting, partitions))
+    summary = summarise(assessment, name, log.skipped, log.rejected)
+    if arguments.report:
+        _write_report(arguments.report, render(assessment, summary))
+    log.print_counts("scored")
+    if arguments.json:
+        print(json.dumps(summary, indent=2))
+        for note in summary["notes"]:
+            print(note, file=sys.stderr)
+    else:
+        text = "\n\n".join(filter(None, _paragraphs(summary)))
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
+    if arguments.report:
+        print(f"Wrote {printable(arguments.report)}", file=sys.stderr)
+    return 0
+
+
+def _paragraphs(summary: Summary) -> Iterator[str]:
+    heading = f"{summary['file']}: {tables.extent(summary)}"
+    yield "\n  ".join(map(printable, [heading, *tables.how_labels_were_read(summary)]))
+    yield "Online alerts, as the worker would raise them\n" + textwrap.indent(
+        table(tables.alert_rows(summary)), "  "
+    )
+    if summary["auc"] is not None:
+        edges, windows = (tables.score_rows(summary, side) for side in ("edge", "graph"))
+        yield table([*edges, [""] * len(edges[0]), *windows])
+        yield _wrapped(tables.score_footnotes(summary))
+    if rows := tables.attack_rows(summary):
+        yield table(rows)
+        yield _wrapped([tables.attack_footnote(summary)])
+    yield _wrapped([f"Note: {note}" for note in summary["notes"]])
+
+
+def _wrapped(sentences: list[str]) -> str:
+    return "\n".join(
+        textwrap.fill(it, 96, subsequent_indent="  ", break_on_hyphens=False) for it in sentences
+    )
+
+
+def _check_report_path(path: str, log: str) -> None:
+    """Before the long work. It changes nothing, so a run that fails spares an earlier report."""
+    if path == "-":
+        raise SettingsError("--report takes a file name: standard output carries the figures.")
+    if _is_the_log(path, log):
+        raise SettingsError(f"--report would overwrite the log, '{path}'. Name another file.")
+    existed = os.path.lexists(path)
+    _write_report(path, "", "a")
+    if not existed:
+        os.remove(path)
+
+
+def _is_the_log(path: str, log: str) -> bool:
+    try:
+        source = os.stat(sys.stdin.fileno() if log == "-" else log)
+        return os.path.isfile(path) and os.path.samestat(os.stat(path), source)
+    except (OSError, ValueError):
+        return False
+
+
+def _write_report(path: str, page: str, mode: str = "w") -> None:
+    try:
+        with open(path, mode, encoding="utf-8") as file:
+            file.write(page)
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot write the report to '{path}': {error.strerror}. "
+            "Give --report a file in a folder that you can write to."
+        ) from None

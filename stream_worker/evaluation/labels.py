@@ -1,0 +1,160 @@
+"""A log's label and attack columns, to a number for each edge."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream_worker.errors import InputError, SettingsError
+from stream_worker.evaluation.verdicts import Verdict, verdict_of
+from stream_worker.events.decoded import Decoded
+from stream_worker.events.fields import fold
+from stream_worker.events.limits import quote
+
+USUAL_LABEL_FIELD = "label"
+ATTACK_FIELDS = (
+    "attack",
+    "attack_cat",
+    "attack_type",
+    "attack_name",
+    "detailedlabel",
+    "detailed-label",
+)
+UNLABELLED, BENIGN = -1, 0
+UNNAMED = "(unnamed)"
+
+_SIGNS = {Verdict.UNLABELLED: UNLABELLED, Verdict.BENIGN: BENIGN, Verdict.ATTACK: 1}
+_NO_NAME = ("", "-", "(empty)")
+_PATIENCE = 200_000
+"""Edges after which a named field that has not been seen is taken for a slip of the pen."""
+
+
+@dataclass(frozen=True)
+class Labels:
+    field: str | None
+    attack_field: str | None
+    """Each is None if the log has no such field."""
+    attack: NDArray[np.int32]
+    """For each edge: UNLABELLED, BENIGN, or its kind of attack, from 1."""
+    names: list[str]
+    """Of the kinds, by their numbers."""
+    values: dict[Verdict, Counter[str]]
+    """How each text was read, and how many edges have it."""
+
+    def count(self, verdict: Verdict) -> int:
+        return self.values[verdict].total()
+
+
+class LabelReader:
+    """A field that the user names must exist. An empty `field` ignores labels."""
+
+    def __init__(self, field: str | None = None, attack_field: str | None = None) -> None:
+        self._field = USUAL_LABEL_FIELD if field is None else field
+        self._attack_field = attack_field
+        self._labels_name_attacks = fold(attack_field or "") == fold(self._field)
+        candidates = [attack_field] if attack_field else ATTACK_FIELDS
+        self._kinds = {name: _Kinds() for name in candidates if self._field}
+        self.fields = list(dict.fromkeys([self._field, *self._kinds])) if self._field else []
+        """The extra fields that `add` needs."""
+        self._seen: set[str] = set()
+        self._texts: Counter[str | None] = Counter()
+        self._verdicts: dict[str | None, Verdict] = {}
+        self._signs: list[NDArray[np.int8]] = [np.empty(0, np.int8)]
+        self._edges = self._attack_edges = 0
+
+    def add(self, decoded: Decoded) -> NDArray[np.bool_]:
+        """Returns which edges are attacks. Raises InputError at a label that it cannot read."""
+        size, extra = len(decoded.edges), decoded.extra
+        texts = extra.get(self._field, [None] * size)
+        present = {name for name in self.fields if extra[name].count(None) < size}
+        counts = Counter(texts)
+        for text in counts:
+            if text not in self._verdicts:
+                self._verdicts[text] = verdict_of(text) or self._unknown(text, decoded)
+        sign_of = {text: _SIGNS[self._verdicts[text]] for text in counts}
+        signs = np.fromiter(map(sign_of.__getitem__, texts), np.int8, size)
+        attacks = signs > 0
+        for name in present & self._kinds.keys():
+            self._kinds[name].add(self._attack_edges, list(compress(extra[name], attacks.tolist())))
+        self._seen |= present
+        self._texts += counts
+        self._signs.append(signs)
+        self._edges += size
+        self._attack_edges += int(attacks.sum())
+        if self._edges >= _PATIENCE:
+            self._require_named_fields()
+        return attacks
+
+    def finish(self) -> Labels:
+        if self._edges:
+            self._require_named_fields()
+        field = self._field if self._field in self._seen else None
+        attack_field = next((name for name, kinds in self._kinds.items() if kinds.named), None)
+        kinds = self._kinds[attack_field] if attack_field else _Kinds()
+        attack = np.concatenate(self._signs).astype(np.int32)
+        attack[attack > 0] = kinds.column(self._attack_edges)
+        values: dict[Verdict, Counter[str]] = {verdict: Counter() for verdict in Verdict}
+        for text, count in self._texts.items():
+            values[self._verdicts[text]][text or ""] += count
+        return Labels(field, attack_field, attack, ["", *kinds.numbers], values)
+
+    def _unknown(self, text: str | None, decoded: Decoded) -> Verdict:
+        if self._labels_name_attacks:
+            return Verdict.ATTACK
+        line = decoded.edges.origin[decoded.extra[self._field].index(text)]
+        raise InputError(
+            f"Line {line}: cannot tell whether the label {quote(text or '')} in the field "
+            f"{quote(self._field)} marks an attack. Known labels include 1 and 0, true and false, "
+            "malicious and benign.\n"
+            "If every label that is not benign is the name of an attack, add --attack-field "
+            f"{quote(self._field)}. Or name another field with --label-field, or ignore labels "
+            "with --label-field ''."
+        )
+
+    def _require_named_fields(self) -> None:
+        if not self._field:
+            return
+        if self._attack_field and self._attack_field not in self._seen:
+            raise self._missing(self._attack_field, "attack", "Leave the flag out to have it found")
+        if self._field not in self._seen:
+            if self._field != USUAL_LABEL_FIELD:
+                raise self._missing(self._field, "label", "Leave the flag out if it has no labels")
+            if self._attack_field:
+                advice = f"If {quote(self._attack_field)} holds the labels too, name it for both"
+                raise self._missing(self._field, "label", advice)
+
+    def _missing(self, field: str, role: str, advice: str) -> SettingsError:
+        return SettingsError(
+            f"None of the first {self._edges:,} edges has a field {quote(field)} for "
+            f"--{role}-field. Check the name against the log. {advice}."
+        )
+
+
+class _Kinds:
+    """One column that may name the kinds of attack. It holds attack edges only."""
+
+    def __init__(self) -> None:
+        self.numbers = {UNNAMED: 1}
+        self._parts: list[tuple[int, NDArray[np.int32]]] = []
+
+    @property
+    def named(self) -> bool:
+        return len(self.numbers) > 1
+
+    def add(self, first: int, texts: Sequence[str | None]) -> None:
+        number_of = {text: self._number(text) for text in dict.fromkeys(texts)}
+        numbers: Iterable[int] = map(number_of.__getitem__, texts)
+        self._parts.append((first, np.fromiter(numbers, np.int32, len(texts))))
+
+    def column(self, size: int) -> NDArray[np.int32]:
+        column = np.full(size, self.numbers[UNNAMED], np.int32)
+        for first, numbers in self._parts:
+            column[first : first + len(numbers)] = numbers
+        return column
+
+    def _number(self, text: str | None) -> int:
+        name = (text or "").strip()
+        return self.numbers.setdefault(UNNAMED if name in _NO_NAME else name, len(self.numbers) + 1)

@@ -1,0 +1,93 @@
+"""An assessment as plain data: what `--json` prints. docs/evaluation.md lists the keys."""
+
+from typing import Any
+
+from stream_worker.evaluation.assessment import Assessment
+from stream_worker.evaluation.notes import notes_on
+from stream_worker.evaluation.quality import Quality
+from stream_worker.evaluation.recording import SURPRISE
+from stream_worker.evaluation.verdicts import Verdict
+from stream_worker.events.edges import SECOND
+
+Summary = dict[str, Any]
+_RANKING_MEASURES = ("auc", "average_precision", "macro_auc")
+
+
+def summarise(assessment: Assessment, file: str, skipped: int = 0, rejected: int = 0) -> Summary:
+    """Every key is always there; None means undefined. The seed is a secret, and is left out."""
+    recording = assessment.recording
+    detection, labels, kinds = recording.detection, recording.labels, assessment.kinds
+    time = recording.time[assessment.well_dated]
+
+    def if_labelled(count: int) -> int | None:
+        return count if assessment.labelled else None
+
+    def per_day(count: int | None) -> float | None:
+        return count / assessment.days if count is not None and assessment.days else None
+
+    def figures(quality: Quality) -> Summary:
+        best = quality.hindsight
+        rate = {"false_alerts_per_day": per_day(best.false_alerts)} if best else {}
+        measures = {name: getattr(quality, name) for name in _RANKING_MEASURES}
+        return measures | {"hindsight": best._asdict() | rate if best else None}
+
+    headline = {
+        "": assessment.edge_scores[detection.edge_detector],
+        "surprise_": assessment.edge_scores[SURPRISE],
+        "graph_": assessment.graph_scores[detection.graph_detector],
+        "graph_surprise_": assessment.graph_scores[SURPRISE],
+    }
+    false_alerts = if_labelled(sum(not judged.attacks for judged in assessment.alerts))
+    return {
+        "file": file,
+        "edge_detector": detection.edge_detector,
+        "graph_detector": detection.graph_detector,
+        **{
+            prefix + name: getattr(quality, name)
+            for prefix, quality in headline.items()
+            for name in _RANKING_MEASURES
+        },
+        "episodes": if_labelled(sum(kind.episodes for kind in kinds)),
+        "episodes_caught": if_labelled(sum(kind.episodes_caught for kind in kinds)),
+        "false_alerts": false_alerts,
+        "false_alerts_per_day": per_day(false_alerts),
+        "alerts": len(assessment.alerts),
+        "alerts_per_day": per_day(len(assessment.alerts)),
+        "incidents": len(assessment.incidents),
+        "edges": len(recording.time),
+        "attack_edges": if_labelled(labels.count(Verdict.ATTACK)),
+        "benign_edges": if_labelled(labels.count(Verdict.BENIGN)),
+        "unlabelled_edges": labels.count(Verdict.UNLABELLED),
+        "skipped": skipped,
+        "rejected": rejected,
+        "windows": len(recording.findings.starts),
+        "attack_windows": if_labelled(assessment.attack_windows),
+        "start": int(time.min()) / SECOND if len(time) else None,
+        "end": int(time.max()) / SECOND if len(time) else None,
+        "days": assessment.days,
+        "partitions": recording.partitions,
+        "window_seconds": detection.window / SECOND,
+        "budget_per_day": recording.alerting.alerts_per_day,
+        "label_field": labels.field,
+        "attack_field": labels.attack_field,
+        "label_values": {
+            verdict.value: dict(texts.most_common()) if labels.field else {}
+            for verdict, texts in labels.values.items()
+        },
+        "edge_scores": {name: figures(it) for name, it in assessment.edge_scores.items()},
+        "graph_scores": {name: figures(it) for name, it in assessment.graph_scores.items()},
+        "attacks": [
+            {
+                "name": kind.name,
+                "edges": kind.edges,
+                "episodes": kind.episodes,
+                "episodes_caught": kind.episodes_caught,
+                "auc": {
+                    name: quality.by_attack.get(kind.number)
+                    for name, quality in assessment.edge_scores.items()
+                },
+            }
+            for kind in kinds
+        ],
+        "notes": list(notes_on(assessment, rejected)),
+    }

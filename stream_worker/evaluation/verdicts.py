@@ -1,0 +1,46 @@
+"""What the text of a label says about its edge."""
+
+import re
+from enum import StrEnum
+
+
+class Verdict(StrEnum):
+    ATTACK = "attack"
+    BENIGN = "benign"
+    UNLABELLED = "unlabelled"
+
+
+_WORDS = {
+    Verdict.ATTACK: "true t yes y attack malicious malware botnet anomaly anomalous abnormal",
+    Verdict.BENIGN: "false f no n benign normal background legitimate -",
+    Verdict.UNLABELLED: "(empty) unknown unlabelled unlabeled null nan na n/a #n/a ?",
+}
+_VERDICTS = {word: verdict for verdict, words in _WORDS.items() for word in words.split()}
+_BIT = re.compile(r"\+?0*([01])(?:[.,]0*)?")
+_FLOW = re.compile(r"(?:flow=|(?=from-|to-))(from-|to-)?([a-z]*).*", re.DOTALL)
+
+
+def verdict_of(label: str | None) -> Verdict | None:
+    """None for text that is no known label.
+
+    >>> [str(verdict_of(it)) for it in ("1.0", "Benign", "flow=From-Botnet-V42", "", "PortScan")]
+    ['attack', 'benign', 'attack', 'unlabelled', 'None']
+    """
+    text = (label or "").strip().strip("'\"").casefold()
+    if not text:
+        return Verdict.UNLABELLED
+    if bit := _BIT.fullmatch(text):
+        return Verdict.ATTACK if bit[1] == "1" else Verdict.BENIGN
+    if flow := _FLOW.fullmatch(text):
+        return _verdict_of_flow(flow[1], flow[2])
+    return _VERDICTS.get(text.removesuffix("."))  # KDD's labels end in a full stop
+
+
+def _verdict_of_flow(direction: str | None, word: str) -> Verdict:
+    """Argus labels are free text, which may or may not begin with a class."""
+    if word in ("background", "normal", "benign", "legitimate"):
+        return Verdict.BENIGN
+    # Anyone may send to an infected host, so such a flow is not known to be an attack.
+    if word in ("botnet", "malware", "malicious", "attack") and direction != "to-":
+        return Verdict.ATTACK
+    return Verdict.UNLABELLED
