@@ -3,8 +3,9 @@
 import numpy as np
 
 from stream_worker.detectors.graph import GraphDetector
+from stream_worker.sketch.arguments import Floats
 from stream_worker.sketch.greedy import Members
-from stream_worker.sketch.peel import peel
+from stream_worker.sketch.peel import peel_each
 
 _EVEN = np.ones(1)
 
@@ -19,5 +20,5 @@ class AnoGraph(GraphDetector):
     10.0
     """
 
-    def _find_block(self, enough: float, members: Members) -> float:
-        return peel(self._lines, self._search, _EVEN, enough, members)
+    def _search_each(self, counts: Floats, members: Members, densities: Floats) -> float:
+        return peel_each(counts, self._lines, self._search, _EVEN, members, densities)

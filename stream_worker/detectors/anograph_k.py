@@ -7,9 +7,9 @@ from stream_worker.detectors.graph import GraphDetector
 from stream_worker.settings.detection import Detection
 from stream_worker.sketch.arguments import Floats, checked
 from stream_worker.sketch.compile import borrowing
-from stream_worker.sketch.greedy import Members, Search
+from stream_worker.sketch.greedy import SUMS, Members, Search, Workspace
 from stream_worker.sketch.grow import grow
-from stream_worker.sketch.lines import Lines
+from stream_worker.sketch.lines import Lines, add_crossing, load
 
 Heaviest = tuple[Floats, NDArray[np.int64]]
 """The counts of the heaviest cells, in falling order, and the row and column of each."""
@@ -37,50 +37,63 @@ class AnoGraphK(GraphDetector):
         starts = min(checked("top_k", top_k), self._sketch.buckets**2)
         self._heaviest = np.zeros(starts), np.zeros((starts, 2), np.int64)
 
-    def _find_block(self, enough: float, members: Members) -> float:
-        return _grow_heaviest(self._lines, self._search, self._heaviest, enough, members)
+    def _search_each(self, counts: Floats, members: Members, densities: Floats) -> float:
+        return _grow_each(counts, self._lines, self._search, self._heaviest, members, densities)
 
 
 @borrowing
-def _grow_heaviest(
-    lines: Lines, search: Search, heaviest: Heaviest, enough: float, members: Members
+def _grow_each(
+    counts: Floats,
+    lines: Lines,
+    search: Search,
+    heaviest: Heaviest,
+    members: Members,
+    densities: Floats,
 ) -> float:
     order, cells = search[1], heaviest[1]
-    total = _rank_cells(lines, len(order) // 2, heaviest)
-    best = 0.0
-    for start in range(len(cells)):
-        cell = cells[start, 0], cells[start, 1]
-        density, size = grow(lines, search, lines.shape[1], cell, total, (best, enough))
-        if density > best:
-            best = density
-            for line in range(len(members)):
-                members[line] = False
-            for step in range(size):
-                members[order[step]] = True
-        if best >= enough:
-            break
-    return best
+    score = np.inf
+    for at in range(len(counts)):
+        if not load(lines, counts[at]):
+            return np.nan
+        total = _rank_cells(lines, search[0], counts.shape[1], heaviest)
+        best, enough = 0.0, np.inf if len(densities) else score
+        for start in range(len(cells)):
+            cell = cells[start, 0], cells[start, 1]
+            density, size = grow(lines, search, lines.shape[1], cell, total, (best, enough))
+            if density > best and len(densities):
+                densities[at] = density
+                for line in range(len(lines)):
+                    members[at, line] = False
+                for step in range(size):
+                    members[at, order[step]] = True
+            best = max(best, density)
+            if best >= enough:
+                break
+        score = min(score, best)
+    return score
 
 
 @borrowing
-def _rank_cells(lines: Lines, buckets: int, heaviest: Heaviest) -> float:
+def _rank_cells(lines: Lines, workspace: Workspace, buckets: int, heaviest: Heaviest) -> float:
     """Fill `heaviest`, earlier cells first among equals, and return the matrix's weight."""
     counts, cells = heaviest
+    width, sums = lines.shape[1], workspace[SUMS]
+    for row in range(width):
+        sums[row] = 0.0
+    for column in range(buckets):
+        add_crossing(sums, lines, width + column)
     for at in range(len(counts)):
         counts[at] = -1.0
-    total, lightest = 0.0, -1.0
+    total = 0.0
     for row in range(buckets):
-        row_sum = 0.0
-        for column in range(buckets):
-            count = lines[row, column]
-            row_sum += count
-            if count > lightest:
-                at = len(counts) - 1
+        total += sums[row]
+        # No cell is heavier than its row, which rules out most rows.
+        for column in range(buckets if sums[row] > counts[-1] else 0):
+            count, at = lines[row, column], len(counts) - 1
+            if count > counts[at]:
                 while at > 0 and counts[at - 1] < count:
                     counts[at] = counts[at - 1]
                     cells[at, 0], cells[at, 1] = cells[at - 1, 0], cells[at - 1, 1]
                     at -= 1
                 counts[at], cells[at, 0], cells[at, 1] = count, row, column
-                lightest = counts[-1]
-        total += row_sum
     return total

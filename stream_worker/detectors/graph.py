@@ -1,5 +1,6 @@
 """What every graph detector does."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ from stream_worker.settings.detection import Detection
 from stream_worker.sketch.arguments import Floats, Hosts
 from stream_worker.sketch.greedy import Members, new_search
 from stream_worker.sketch.hcms import HCMS
-from stream_worker.sketch.lines import MAX_COUNT, load, new_lines
+from stream_worker.sketch.lines import MAX_COUNT, new_lines
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +45,7 @@ class GraphDetector(ABC):
         self._sketch = HCMS(hashes, buckets, seed, undirected)
         self._lines: Floats = new_lines(1, self._sketch.buckets)[0]
         self._search = new_search(self._sketch.buckets)
-        self._unused_members = np.zeros(len(self._lines), np.bool_)
+        self._no_members, self._no_densities = np.zeros((0, 0), np.bool_), np.zeros(0)
 
     def score(self, src: Hosts, dst: Hosts, weight: ArrayLike | None = None) -> float:
         """The score of the graph made of these edges."""
@@ -54,19 +55,16 @@ class GraphDetector(ABC):
 
     def score_counts(self, counts: Floats) -> float:
         """The score of the graph in an HCMS's `counts`."""
-        score = np.inf
-        for matrix in self._matrices(counts):
-            score = min(score, self._density(matrix, score, self._unused_members))
-        return score
+        return self._checked_search(self._matrices(counts), self._no_members, self._no_densities)
 
     def blocks(self, counts: Floats) -> Blocks:
         """`score_counts`, with the rows and columns behind it."""
         matrices = self._matrices(counts)
         buckets, width = self._sketch.buckets, self._lines.shape[1]
-        members = np.zeros((len(matrices), 2 * width), np.bool_)
-        densities = [self._density(matrices[at], np.inf, members[at]) for at in range(len(members))]
+        members, densities = np.zeros((len(matrices), 2 * width), np.bool_), np.zeros(len(matrices))
+        score = self._checked_search(matrices, members, densities)
         rows, columns = members[:, :buckets].copy(), members[:, width : width + buckets].copy()
-        return Blocks(min(densities), rows, columns, np.array(densities))
+        return Blocks(score, rows, columns, densities)
 
     def _matrices(self, counts: Floats) -> Floats:
         matrices = np.ascontiguousarray(counts, np.float64)
@@ -77,11 +75,15 @@ class GraphDetector(ABC):
             )
         return matrices
 
-    def _density(self, matrix: Floats, enough: float, members: Members) -> float:
-        if not load(self._lines, matrix):
+    def _checked_search(self, counts: Floats, members: Members, densities: Floats) -> float:
+        score = self._search_each(counts, members, densities)
+        if math.isnan(score):
             raise SettingsError(f"Every count must be a number from 0 to {MAX_COUNT:g}.")
-        return self._find_block(enough, members)
+        return score
 
     @abstractmethod
-    def _find_block(self, enough: float, members: Members) -> float:
-        """The best density in `_lines`, or any that reaches `enough`. Marks the block's lines."""
+    def _search_each(self, counts: Floats, members: Members, densities: Floats) -> float:
+        """The least density of the matrices, or NaN if one will not load.
+
+        Fills `members` and `densities`. If they are empty, a search may stop at an earlier result.
+        """

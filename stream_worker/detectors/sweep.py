@@ -7,7 +7,7 @@ import numpy as np
 from stream_worker.detectors.graph import GraphDetector
 from stream_worker.sketch.arguments import Floats
 from stream_worker.sketch.greedy import Members
-from stream_worker.sketch.peel import peel
+from stream_worker.sketch.peel import peel_each
 
 BOUND = 2**0.25 + 2**-0.25
 """No block is more than this many times (2.03) as dense as the one that Sweep finds.
@@ -34,5 +34,5 @@ class Sweep(GraphDetector):
         # Square blocks first: an early good result cuts the other peelings short.
         return np.ldexp(1.0, sorted(range(-steps, steps + 1), key=abs))
 
-    def _find_block(self, enough: float, members: Members) -> float:
-        return peel(self._lines, self._search, self._ratios, enough, members)
+    def _search_each(self, counts: Floats, members: Members, densities: Floats) -> float:
+        return peel_each(counts, self._lines, self._search, self._ratios, members, densities)

@@ -3,20 +3,41 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from stream_worker.sketch.arguments import Floats
 from stream_worker.sketch.compile import borrowing
 from stream_worker.sketch.greedy import SAVED, Members, Search, restart, take_largest
-from stream_worker.sketch.lines import Lines, add_crossing
+from stream_worker.sketch.lines import Lines, add_crossing, load
 
 
 @borrowing
-def peel(
-    lines: Lines, search: Search, ratios: NDArray[np.float64], enough: float, members: Members
+def peel_each(
+    counts: Floats,
+    lines: Lines,
+    search: Search,
+    ratios: Floats,
+    members: Members,
+    densities: Floats,
 ) -> float:
+    """Peel every matrix of a sketch, as `GraphDetector._search_each` describes."""
+    score = np.inf
+    for at in range(len(counts)):
+        if not load(lines, counts[at]):
+            return np.nan
+        enough = np.inf if len(densities) else score
+        density = _peel(lines, search, ratios, enough, members[at : at + 1])
+        score = min(score, density)
+        if len(densities):
+            densities[at] = density
+    return score
+
+
+@borrowing
+def _peel(lines: Lines, search: Search, ratios: Floats, enough: float, members: Members) -> float:
     """Peel once for each ratio, dropping the row when `ratio * row_sum < column_sum`.
 
-    Returns the best density, or the first to reach `enough`, and marks its lines in `members`.
+    Returns the best density, or the first to reach `enough`. If `members` has a row, that block's
+    lines are marked in it.
     """
     workspace, order = search
     width, saved = lines.shape[1], workspace[SAVED]
@@ -37,16 +58,16 @@ def peel(
             columns -= not is_row
             order[dropped], largest = take_largest(lines, workspace, width, is_row, largest)
             dropped += 1
-        if dropped_at_best >= 0:
+        if len(members) and dropped_at_best >= 0:
             for line in range(2 * width):
-                members[line] = saved[line] > -np.inf
+                members[0, line] = saved[line] > -np.inf
             for step in range(dropped_at_best):
-                members[order[step]] = False
+                members[0, order[step]] = False
     return best
 
 
 @borrowing
-def _save_sums(lines: Lines, sums: NDArray[np.float64]) -> tuple[float, int, int]:
+def _save_sums(lines: Lines, sums: Floats) -> tuple[float, int, int]:
     """Returns the matrix's weight, and how many rows and columns are not empty.
 
     Sums are negated, so that the lightest line has the largest. Empty lines start as taken: they
