@@ -18,6 +18,7 @@ from confluent_kafka import (
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
 
 from stream_worker.errors import ClusterError, SettingsError
+from stream_worker.kafka.connecting import client_remedy, connection_remedy, is_refusal
 from stream_worker.kafka.failures import REMEDIES
 from stream_worker.kafka.properties import client_properties, hide_secrets
 from stream_worker.settings.kafka import Connection
@@ -46,6 +47,7 @@ _CONSUMER_DEFAULTS = {
     "queued.min.messages": 30_000,
     "queued.max.messages.kbytes": 16_384,
 }
+_SILENCES = (KafkaError._TIMED_OUT, KafkaError._TIMED_OUT_QUEUE, KafkaError._TRANSPORT)
 _CONSUMER_RULES = {
     "enable.auto.commit": False,
     "isolation.level": "read_committed",
@@ -58,13 +60,21 @@ class Topic(NamedTuple):
     id: str
     """Differs when a topic is deleted and created again."""
     partitions: int
+    allowed: frozenset[str] | None = None
+    """What the ACLs let this client do with it, if the cluster tells."""
+
+
+class TopicDenied(ClusterError):
+    """No ACL lets this client see the topic, or even whether it exists."""
 
 
 class Cluster:
-    def __init__(self, connection: Connection) -> None:
-        self.properties = client_properties(connection)
+    def __init__(self, connection: Connection, properties: dict[str, str] | None = None) -> None:
+        """`properties` stand in for those that `connection` names."""
+        self.properties = properties or client_properties(connection)
         self._connect_seconds = connection.connect_timeout / 1e6
         self._trouble: KafkaError | None = None
+        self._hung_up = False
         self._logged: dict[int, float] = {}
         self._connected = False
         self.admin = self._client(AdminClient, {}, {"allow.auto.create.topics": False})
@@ -83,17 +93,14 @@ class Cluster:
         future = self.admin.describe_cluster(request_timeout=self._connect_seconds)
         while not future.done() and time.monotonic() < deadline + 1:
             self.admin.poll(0.02)
-            if self._trouble and self._trouble.code() == KafkaError._AUTHENTICATION:
-                raise ClusterError(
-                    f"The cluster refused the login: {self.explain(self._trouble)}\n"
-                    "Check sasl.mechanism, sasl.username and sasl.password, or the token settings."
-                )
+            if self._trouble and is_refusal(self._trouble):
+                login = self._trouble.code() == KafkaError._AUTHENTICATION
+                what = "The cluster refused the login" if login else "TLS failed"
+                raise ClusterError(f"{what}: {self._diagnosis()}")
         if not future.done() or future.exception():
-            cause = self.explain(self._trouble) if self._trouble else "no answer"
             raise ClusterError(
                 f"Cannot reach Kafka at {self.properties['bootstrap.servers']} within "
-                f"{self._connect_seconds:g} s: {cause}\nCheck --brokers, and that "
-                "security.protocol and the certificates fit the listener."
+                f"{self._connect_seconds:g} s: {self._diagnosis()}"
             )
         self._connected = True
         return len(future.result().nodes)
@@ -104,15 +111,21 @@ class Cluster:
     def topics(self, names: list[str], seconds: float = REQUEST_SECONDS) -> dict[str, Topic | None]:
         """None stands for a topic that does not exist."""
         found: dict[str, Topic | None] = dict.fromkeys(names)
-        futures = self.admin.describe_topics(TopicCollection(list(found)), request_timeout=seconds)
+        futures = self.admin.describe_topics(
+            TopicCollection(list(found)),
+            request_timeout=seconds,
+            include_authorized_operations=True,
+        )
         for name in found:
             try:
                 described = futures[name].result()
-                found[name] = Topic(name, str(described.topic_id), len(described.partitions))
+                found[name] = Topic(
+                    name, str(described.topic_id), len(described.partitions), allowed_on(described)
+                )
             except KafkaException as error:
                 if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                     remedy = REMEDIES[KafkaError.TOPIC_AUTHORIZATION_FAILED]
-                    raise ClusterError(f"Not allowed to use the topic {name}.\n{remedy}") from None
+                    raise TopicDenied(f"Not allowed to use the topic {name}.\n{remedy}") from None
                 if error.args[0].code() != KafkaError.UNKNOWN_TOPIC_OR_PART:
                     raise
         return found
@@ -144,6 +157,9 @@ class Cluster:
             yield
         except KafkaException as error:
             remedy = REMEDIES.get(error.args[0].code(), "")
+            self.admin.poll(0)
+            if self._trouble and error.args[0].code() in _SILENCES:
+                remedy = f"The last connection error: {self._diagnosis()}"
             raise ClusterError(f"Kafka: {self.explain(error)}\n{remedy}".strip()) from None
 
     def _offsets(
@@ -163,12 +179,22 @@ class Cluster:
         try:
             return kind(_DEFAULTS | defaults | self.properties | rules | hooks)
         except (KafkaException, ValueError, TypeError) as error:
-            raise SettingsError(f"A Kafka property is wrong: {self.explain(error)}") from None
+            cause = self.explain(error)
+            remedy = client_remedy(cause)
+            raise SettingsError(f"A Kafka property is wrong: {cause}\n{remedy}") from None
+
+    def _diagnosis(self) -> str:
+        cause = "the connection was closed" if self._hung_up else "no answer"
+        if self._trouble:
+            cause = " ".join(self.explain(self._trouble).split())
+        return f"{cause}\n{connection_remedy(cause, self.properties)}"
 
     def _note(self, error: KafkaError) -> None:
         if error.code() == KafkaError._ALL_BROKERS_DOWN:
+            self._hung_up = True  # the client reports a plain disconnection in no other way
             return
-        self._trouble = error
+        if self._connected or not (self._trouble and is_refusal(self._trouble)):
+            self._trouble = error
         if self._connected and time.monotonic() > self._logged.get(error.code(), 0.0):
             self._logged[error.code()] = time.monotonic() + 30
             log.warning("Kafka: %s", self.explain(error))
@@ -183,6 +209,13 @@ class _ClientLog:
     def log(self, _level: int, template: str, *arguments: object) -> None:
         level = logging.INFO if "debug" in self._properties else logging.DEBUG
         log.log(level, "%s", hide_secrets(template % arguments, self._properties))
+
+
+def allowed_on(described: Any) -> frozenset[str] | None:
+    """The operations in a topic's or group's description. It took Describe to get that, so a
+    list without it is from a cluster that does not fill these in."""
+    names = frozenset(it.name.title() for it in described.authorized_operations or ())
+    return names if "Describe" in names else None
 
 
 def _dotted(rules: dict[str, Any]) -> dict[str, Any]:

@@ -11,9 +11,11 @@ _CORRUPT = "A record batch of this partition cannot be decoded. Inspect the log 
 
 REMEDIES = {
     KafkaError.TOPIC_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.GROUP_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.GROUP_AUTHORIZATION_FAILED: f"The worker needs Read on its group. {_ACLS}",
     KafkaError.CLUSTER_AUTHORIZATION_FAILED: _ACLS,
-    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: _ACLS,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED: (
+        f"The worker needs Write on the transactional ids that start with GROUP-. {_ACLS}"
+    ),
     KafkaError.SASL_AUTHENTICATION_FAILED: _LOGIN,
     KafkaError._AUTHENTICATION: _LOGIN,
     KafkaError._UNSUPPORTED_FEATURE: _NO_TRANSACTIONS,

@@ -1,10 +1,13 @@
 """The user's librdkafka properties, and which of their values are secret."""
 
 import re
+from collections.abc import Iterator
+
+from confluent_kafka import KafkaException, Producer
 
 from stream_worker.errors import SettingsError
 from stream_worker.settings.kafka import Connection
-from stream_worker.settings.sources import read_secret
+from stream_worker.settings.sources import read_secret, suggestion
 
 _OURS = {
     "group.id": "Use --group.",
@@ -19,30 +22,55 @@ _OURS = {
     "isolation.level": "The delivery guarantee rests on it.",
     "partition.assignment.strategy": "Rebalancing is always cooperative.",
 }
+_SPELLINGS = {
+    "metadata.broker.list": "bootstrap.servers",
+    "sasl.mechanisms": "sasl.mechanism",
+    "log.level": "log_level",  # in a variable's name, every underscore stands for a dot
+}
+# librdkafka's list is out of Python's reach, so only these are offered for a mistyped name.
+_OFTEN_TYPED = (
+    "bootstrap.servers",
+    "security.protocol",
+    *(f"sasl.{it}" for it in ("mechanism", "username", "password")),
+    *(f"sasl.oauthbearer.{it}" for it in ("method", "client.id", "client.secret", "scope")),
+    "sasl.oauthbearer.token.endpoint.url",
+    *(f"ssl.{it}.{form}" for it in ("ca", "certificate", "key") for form in ("location", "pem")),
+    "ssl.key.password",
+)
+_NO_PROPERTY = "no.such.property"
 _SECRET = re.compile(r"password|secret|passphrase|key\.pem|oauthbearer\.config|jaas")
+# What the client derives from secrets, and a secret that has run into another property's value.
+_CREDENTIAL = re.compile(
+    r"(?<=Basic )[\w+/=]{8,}|eyJ[\w-]+\.[\w-]+\.[\w-]*"
+    r"|(?:(?<=password=)|(?<=secret=)|(?<=passphrase=)).+"
+)
+_SHORT = 8
 
 
-def client_properties(connection: Connection) -> dict[str, str]:
-    lines = []
-    if connection.kafka_config:
-        text = read_secret(f"file:{connection.kafka_config}")
-        for number, line in enumerate(map(str.strip, text.splitlines()), 1):
-            if line and not line.startswith(("#", "!")):
-                if not re.match(r"[A-Za-z0-9._]+\s*=", line):
-                    where = f"{connection.kafka_config}, line {number}"
-                    raise SettingsError(f"{where}: expected PROPERTY=VALUE.")
-                lines.append(line)
-    properties = {}
-    for line in [*lines, *connection.kafka_option]:
-        key, _, value = line.partition("=")
-        properties[key.strip()] = read_secret(value.strip())
+def client_properties(connection: Connection, faults: list[str] | None = None) -> dict[str, str]:
+    """Raises SettingsError naming all that is wrong. Given `faults`, it adds to those instead,
+    and returns the properties that are sound."""
+    found: list[str] = []
+    given = {}
+    for line in [*_file_lines(connection.kafka_config, found), *connection.kafka_option]:
+        key, _, value = map(str.strip, line.partition("="))
+        given[_SPELLINGS.get(key, key)] = value
     if connection.brokers:
-        properties["bootstrap.servers"] = connection.brokers
-    if "bootstrap.servers" not in properties:
-        raise SettingsError("No broker is named. Pass --brokers HOST:PORT.")
-    if ours := sorted(properties.keys() & _OURS):
-        reasons = (f"The Kafka property {key} is set by the worker. {_OURS[key]}" for key in ours)
-        raise SettingsError("\n".join(reasons))
+        given["bootstrap.servers"] = connection.brokers
+    if not given.get("bootstrap.servers"):
+        given.pop("bootstrap.servers", None)
+        found.append("No broker is named.\nPass --brokers HOST:PORT.")
+    plugins = {key: value for key, value in given.items() if key == "plugin.library.paths"}
+    properties = {}
+    for key, value in given.items():
+        try:
+            properties[key] = _accepted(key, value, plugins)
+        except SettingsError as error:
+            found.append(str(error))
+    if faults is not None:
+        faults += found
+    elif found:
+        raise SettingsError("\n".join(found))
     return properties
 
 
@@ -51,7 +79,61 @@ def hide_secrets(text: str, properties: dict[str, str]) -> str:
     >>> hide_secrets("bad value hunter2", {"sasl.password": "hunter2", "sasl.username": "bad"})
     'bad value [hidden]'
     """
-    for key, value in properties.items():
-        if value and _SECRET.search(key):
-            text = text.replace(value, "[hidden]")
-    return text
+    values = [value for key, value in properties.items() if _SECRET.search(key)]
+    # Line by line, since the client cuts a long message short in the middle of a key.
+    lines = {line for value in values for line in value.splitlines() if line.strip()}
+    for line in sorted(lines, key=len, reverse=True):
+        # Blanking a short one inside other words would spell it out.
+        pattern = re.escape(line) if len(line) >= _SHORT else rf"(?<!\w){re.escape(line)}(?!\w)"
+        text = re.sub(pattern, "[hidden]", text)
+    return _CREDENTIAL.sub("[hidden]", text)
+
+
+def _file_lines(path: str | None, faults: list[str]) -> Iterator[str]:
+    try:
+        text = read_secret(f"file:{path}") if path else ""
+    except SettingsError as error:
+        faults.append(f"--kafka-config: {error}.\nCheck the path, and who may read the file.")
+        return
+    malformed = []
+    for number, line in enumerate(map(str.strip, text.splitlines()), 1):
+        # Strict, so that the last line of a pasted key is not taken for a name, and then shown.
+        if re.match(r"([a-z_]+|\w+(\.\w+)+)\s*=", line):
+            yield line
+        elif line and not line.startswith(("#", "!")):
+            malformed.append(str(number))
+    if malformed:
+        faults.append(
+            f"{path}, line {', '.join(malformed)}: expected PROPERTY=VALUE.\n"
+            "Put a value of several lines in a file of its own, and give it as file:PATH."
+        )
+
+
+def _accepted(key: str, typed: str, plugins: dict[str, str]) -> str:
+    """The value to use. No error repeats it: under a mistyped name it may well be a secret."""
+    if key in _OURS:
+        raise SettingsError(f"The Kafka property {key} is set by the worker.\n{_OURS[key]}")
+    try:
+        value = read_secret(typed)
+    except SettingsError as error:
+        remedy = "Check the path, and who may read the file."
+        raise SettingsError(f"The Kafka property {key}: {error}.\n{remedy}") from None
+    if key == "bootstrap.servers" and "@" in value:
+        raise SettingsError("--brokers takes no login.\nSet sasl.username and sasl.password.")
+    try:
+        # librdkafka stops at the first property that it refuses, so no client comes of this.
+        Producer(plugins | {key: value, _NO_PROPERTY: ""})
+    except (KafkaException, ValueError, TypeError) as error:
+        cause = error.args[0].str() if isinstance(error, KafkaException) else str(error)
+        if _NO_PROPERTY not in cause:
+            raise SettingsError(_refusal(key, cause)) from None
+    return value
+
+
+def _refusal(key: str, cause: str) -> str:
+    remedy = "See the configuration properties of librdkafka, which differ from Java's."
+    if cause.startswith("No such configuration property"):
+        near = suggestion(key.lower(), _OFTEN_TYPED).strip()
+        return f"There is no Kafka property {key}.\n{near or remedy}"
+    cause = re.sub(r'(?s) value ".*?(" for |$)', " value for ", cause).rstrip(". ")
+    return f"The Kafka property {key} is wrong: {cause}.\n{remedy}"

@@ -10,6 +10,7 @@ from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import NewPartitions, NewTopic  # type: ignore[attr-defined]
 
 from stream_worker.errors import ClusterError
+from stream_worker.kafka.access import Acl, is_lacking, topic_acls
 from stream_worker.kafka.cluster import REQUEST_SECONDS, Cluster, Topic
 from stream_worker.settings.kafka import Topics
 from stream_worker.settings.sources import Settings
@@ -72,6 +73,7 @@ def replicas(topics: Topics, brokers: int) -> int:
 def prepare_topics(cluster: Cluster, settings: Settings) -> Layout:
     topics = settings.topics
     copies = replicas(topics, cluster.connect())
+    _require_acls(cluster, settings)
     try:
         (source,) = ensure(cluster, [input_need(topics)], copies).values()
     except ClusterError as error:
@@ -79,6 +81,7 @@ def prepare_topics(cluster: Cluster, settings: Settings) -> Layout:
         rest = "".join(f"\n  {it.command()}" for it in others if not cluster.topic(it.name))
         raise ClusterError(f"{error}{rest}") from None
     found = ensure(cluster, needs(settings, source.partitions), copies)
+    _require_acls(cluster, settings)  # those of a new topic could not be seen before
     scored = found.get(topics.rekeyed, source)._replace(partitions=source.partitions)
     reports = found[topics.reports]._replace(partitions=source.partitions)
     return Layout(source, scored, reports, found[topics.edge_scores], found[topics.checkpoints])
@@ -122,6 +125,8 @@ def provide(cluster: Cluster, need: Need, copies: int, dry_run: bool = False) ->
         if error.args[0].code() == done_by_another:
             return None
         cause = cluster.explain(error).rstrip(".")
+        if error.args[0].code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+            cause = f"an ACL is missing: {Acl('Alter' if topic else 'Create', 'topic', need.name)}"
         if topic:
             return (
                 f"The topic {need.name} has {topic.partitions} partitions and needs "
@@ -132,6 +137,12 @@ def provide(cluster: Cluster, need: Need, copies: int, dry_run: bool = False) ->
     if not dry_run:
         log.info("%s now has %d partition(s)", need.name, need.partitions)
     return None
+
+
+def _require_acls(cluster: Cluster, settings: Settings) -> None:
+    """Or a worker that may not write alerts would run until the first attack, and stop there."""
+    if lacking := [acl for acl in topic_acls(settings) if is_lacking(cluster, acl)]:
+        raise ClusterError("\n".join(acl.refusal() for acl in lacking))
 
 
 def _fits(topic: Topic, need: Need) -> bool:

@@ -1,0 +1,1 @@
+"""What `check` looks at. Nothing here creates a topic, writes a record or joins the group."""
