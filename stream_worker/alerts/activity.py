@@ -38,7 +38,7 @@ class Hosts:
     def leading(self, total: float) -> list[str]:
         """The hosts that explain `total`, without bystanders that add little to it.
 
-        >>> Hosts({"attacker": 900.0, "helper": 95.0, "client": 5.0}, []).leading(1000.0)
+        >>> Hosts({"attacker": 700.0, "helper": 250.0, "client": 50.0}, []).leading(1000.0)
         ['attacker', 'helper']
         """
         amounts = list(self.evidence.values())
@@ -47,7 +47,7 @@ class Hosts:
             for name, own, before in zip(
                 self.evidence, amounts, accumulate(amounts, initial=0.0), strict=False
             )
-            if own >= 0.1 * amounts[0] or before < 0.5 * total
+            if own >= 0.25 * amounts[0] or before < 0.7 * total
         ]
 
 

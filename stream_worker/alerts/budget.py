@@ -16,7 +16,7 @@ BLATANT = 10.0
 """An incident of this much is alerted whatever is left of the budget, unless such are common."""
 
 _DAY = 86_400 * SECOND
-_STEPS = 4
+_STEPS = 16
 """Of the histogram, in a bit."""
 _MEMORY_DAYS = 14
 _AIM = 0.6
@@ -40,7 +40,7 @@ class Budget:
         self.age = 0
         """Microseconds of event time watched."""
         self._days = 0.0
-        self._peaks = np.zeros(64 * _STEPS)
+        self._peaks = np.zeros(32 * _STEPS)
         """Past incidents by their surprise. They fade, and `_days` with them."""
         self._allowance = 0.0
         self._reserve = _RESERVE

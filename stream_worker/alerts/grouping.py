@@ -39,8 +39,8 @@ class Noted(NamedTuple):
 def group(noted: Noted, run: NDArray[np.int64]) -> Iterator[tuple[int, int, Activity]]:
     """(slot, subject, activity) for the heaviest subjects of each run of rows, in order of run.
 
-    A subject is a shape, and its source if a fan-out, else its destination. Edges that are late by very different
-    amounts have different subjects, since one alert could not span them.
+    A subject is a shape, and its source if a fan-out, else its destination. Edges that are late
+    by very different amounts have different subjects, since one alert could not span them.
     """
     edges, slot, (_, evidence, usual, shape) = noted
     spreading = shape == FAN_OUT

@@ -104,47 +104,53 @@ def _measure_edge(
     new = pair.recent == 0 and pair.active == 0
     first_in_beat = source.count == 0
 
-    # A source that is given to bursts may send one of the usual size to anyone.
+    # 1. Each count against its usual level. A source that is given to bursts may send one of the
+    # usual size to anyone.
     slack = SLACK + source.usual
     along = _count(pair, worth, False) / (pair.usual + slack)
     outward = _count(source, worth, along > gate) / slack
     inward = _count(destination, worth, along > gate) / (destination.usual + slack)
-    if new and source.recent > worth:
+    if new and source.recent > worth + 0.5:
         outward = max(outward, _count_peer(table, baselines.FANS_OUT, src, habits))
-    if new and destination.recent > worth:
+    if new and destination.recent > worth + 0.5:
         inward = max(inward, _count_peer(table, baselines.FANS_IN, dst, habits))
+
+    # 2. Nothing is learnt in haste from a burst, whether or not this edge is to blame for it.
+    if max(along, outward, inward) > gate:
+        at_fault = destination if inward > gate else source
+        habits.onsets += at_fault.mark != BURSTING and at_fault.lesson == 0
+        habits.strongest = max(habits.strongest, along, outward, inward)
+        at_fault.mark = BURSTING
+        pair.mark = BURSTING if along > gate else max(pair.mark, DRAWN_IN)
+
+    # 3. A pair that keeps to its habit is not to blame for its hosts.
+    if pair.active > 1.5 and pair.recent < 2.0 * pair.usual + 2:
+        outward = inward = 0.0
     if inward > gate and not _joins_crowd(table, habits, destination, dst, new):
         inward = 0.0
-    if pair.active >= 1 and pair.recent < 2.0 * pair.usual + 2:
-        outward = inward = 0.0  # A pair that keeps to its habit is not to blame for its hosts.
     ratio = max(along, outward, inward)
 
+    # 4. Surprise. Where most sources are rare, as on a public server, being rare is no evidence.
     age = beat * MEMORY / (beat + MEMORY)
     rarity = bits(1 + age / ((source.active + 1.0) * (source.usual + 1.0)))
-    burst = bits(1 + ratio)
-    # Where most sources are rare, as on a public server, being rare is no evidence.
-    evidence = burst + max(0.0, rarity - habits.rarity)
+    surprise = bits(1 + ratio) + rarity
+    evidence = surprise - min(rarity, habits.rarity)
     if ratio <= gate:
         stranger = rarity > habits.rarity + _STRANGER
-        if stranger:
-            stranger = look_up(table, baselines.FANS_IN, dst, beat, youth).usual < _FAN_SLACK
         if first_in_beat:
             note_source(habits, rarity)
-        return burst + rarity, evidence if stranger else 0.0, _usual_rate(pair, age), PAIR
+        if stranger and look_up(table, baselines.FANS_IN, dst, beat, youth).usual < _FAN_SLACK:
+            return surprise, evidence, _usual_rate(pair, age), PAIR
+        return surprise, 0.0, 0.0, PAIR
 
-    if max(outward, along) > gate and 2 * pair.recent < source.recent:
-        shape, at_fault = FAN_OUT, source
-    elif inward > gate and along <= gate:
-        shape, at_fault = FAN_IN, destination
-    else:
-        shape, at_fault = PAIR, pair
-    if at_fault.mark != BURSTING and at_fault.lesson == 0 and (shape == FAN_IN or inward <= gate):
-        habits.onsets += 1
-    habits.strongest = max(habits.strongest, ratio)
+    # 5. The shape of the burst.
     source.mark = destination.mark = BURSTING
-    pair.mark = BURSTING if along > gate or shape == PAIR else max(pair.mark, DRAWN_IN)
-    evidence *= worth * (_NEW_TARGET if new and shape == FAN_OUT else 1.0)
-    return burst + rarity, evidence, _usual_rate(at_fault, age), shape
+    evidence *= worth
+    if max(outward, along) > gate and 2 * pair.recent < source.recent:
+        return surprise, evidence * (_NEW_TARGET if new else 1.0), _usual_rate(source, age), FAN_OUT
+    if inward > gate and along <= gate:
+        return surprise, evidence, _usual_rate(destination, age), FAN_IN
+    return surprise, evidence, _usual_rate(pair, age), PAIR
 
 
 @borrowing

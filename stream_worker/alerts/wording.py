@@ -28,12 +28,14 @@ def describe_activity(activity: Activity, beat: int) -> dict[str, Any]:
         destinations=_hosts(destinations, destination_count, "destination"),
         edges=edges,
     )
-    normal = f"about {_amount(usual)} a minute" if usual >= 0.1 else "almost none"
+    normal = (
+        f"is about {_amount(usual)} a minute" if usual >= 0.1 else "between them is almost none"
+    )
     return {
         "start": activity.start,
         "end": activity.end,
         "pattern": pattern,
-        "message": f"{what} {_during(activity.end - activity.start)}; normal is {normal}.",
+        "message": f"{what} {_during(activity.end - activity.start)}; normal {normal}.",
         "sources": sources,
         "destinations": destinations,
         "edges": activity.edges,

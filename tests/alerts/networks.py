@@ -1,0 +1,25 @@
+"""Generated traffic with nothing wrong in it."""
+
+import numpy as np
+
+from benchmarks.planted import MINUTE, hosts
+
+START = 1_700_000_040 * 1_000_000
+SERVERS = hosts("10.1", 12)
+CLIENTS = hosts("10.2", 150)
+
+
+def at(minutes):
+    return START + int(minutes * MINUTE)
+
+
+def office(hours, seed=0, a_minute=60):
+    """Clients call a few servers at random, some far more often than others."""
+    random = np.random.default_rng(seed)
+    size = int(hours * 60 * a_minute)
+    times = np.sort(random.integers(START, at(hours * 60), size)).tolist()
+    clients = (len(CLIENTS) * random.random(size) ** 2).astype(int)
+    servers = (len(SERVERS) * random.random(size) ** 2).astype(int)
+    return [
+        (CLIENTS[c], SERVERS[s], t, 1.0) for c, s, t in zip(clients, servers, times, strict=True)
+    ]

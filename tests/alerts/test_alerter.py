@@ -1,0 +1,143 @@
+"""The collector and the alerter by themselves: restarts, wrong dates, bounds and windows."""
+
+import numpy as np
+import pytest
+
+from benchmarks.planted import MINUTE, hosts, naming, plant, traffic
+from stream_worker.alerts.budget import Budget
+from stream_worker.alerts.evidence import EvidenceCollector, read_payload
+from stream_worker.alerts.incidents import Alerter
+from stream_worker.alerts.surprise import EdgeSurprise, Surprises
+from stream_worker.alerts.window import Window
+from stream_worker.events.edges import Edges
+from stream_worker.pipeline.codec import decode_state, encode_state
+from stream_worker.settings.alerting import Alerting
+from stream_worker.settings.detection import Detection
+from tests.alerts.networks import SERVERS, at, office
+
+SLOT = MINUTE // 6
+DAY = 1440 * MINUTE
+FLOOD = traffic(hosts("198.18", 3000), SERVERS[:1], 3, at(40), 0.3)
+SCAN = traffic(["$blob"], hosts("10.7", 400), 1, at(70), 2)
+ROWS = plant(office(1.5), FLOOD, SCAN)
+
+
+def restarted(part, alerting=None):
+    fresh = type(part)(Detection(), alerting or Alerting())
+    fresh.restore(decode_state(encode_state(part.state())))
+    return fresh
+
+
+def collect(rows, cuts=()):
+    edges = Edges.from_rows(rows, 1)
+    found = EdgeSurprise(Detection()).measure(edges, edges.time // MINUTE, edges.weight)
+    collector, slots = EvidenceCollector(Detection(), Alerting()), []
+    for part in np.split(np.arange(len(rows)), np.array(cuts, int)):
+        slot = edges.time[part] // SLOT * SLOT
+        collector.add(edges[part], slot, Surprises(*(column[part] for column in found)))
+        slots += collector.take(int(slot[-1]))
+        collector = restarted(collector)
+    return slots + collector.take(None)
+
+
+def alert(slots, restart=False):
+    alerter, alerts = Alerter(Detection(), Alerting()), []
+    for slot, payload in slots:
+        alerts += alerter.observe_slot(slot, [payload])
+        alerter = restarted(alerter) if restart else alerter
+    return alerts + alerter.finish()
+
+
+def window(minute, score):
+    return Window(at(minute), at(minute + 5), 1000, 1000.0, score, ["a"], ["b"], 1, 1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_batches_and_restarts_change_no_payload(seed):
+    random = np.random.default_rng(seed)
+    rows = [(src, dst, time, random.random()) for src, dst, time, _ in ROWS]
+    assert collect(rows, np.unique(random.integers(1, len(rows), 200))) == collect(rows)
+
+
+def test_restarts_change_no_alert():
+    slots = collect(ROWS)
+    assert alert(slots, restart=True) == alert(slots) != []
+
+
+def test_summaries_count_what_a_plain_loop_counts():
+    edges = Edges.from_rows(ROWS, 1)
+    found = EdgeSurprise(Detection()).measure(edges, edges.time // MINUTE, edges.weight)
+    for slot, payload in collect(ROWS)[-20:]:
+        rows = np.flatnonzero((found.evidence > 0) & (edges.time // SLOT == slot // SLOT))
+        parts = read_payload(payload).values()
+        assert sum(it.edges for it in parts) == len(rows)
+        assert sum(it.evidence for it in parts) == pytest.approx(found.evidence[rows].sum())
+        if len(rows):
+            assert min(it.start for it in parts) == edges.time[rows].min()
+            assert max(it.end for it in parts) == edges.time[rows].max()
+
+
+def test_first_alert_leaves_with_the_first_slot_of_a_flood():
+    alerter = Alerter(Detection(), Alerting())
+    raised = [slot for slot, payload in collect(ROWS) if alerter.observe_slot(slot, [payload])]
+    assert raised[0] == at(40)
+
+
+def test_thousands_of_sources_are_counted_to_within_a_fifth():
+    first = alert(collect(ROWS))[0]
+    sources = {row[0] for row in FLOOD if row[2] <= first.end}
+    assert first.source_count == pytest.approx(len(sources), rel=0.2)
+
+
+@pytest.mark.parametrize("shift", [0, -30 * MINUTE, 4000 * DAY, -4000 * DAY])
+def test_repeated_or_misdated_slot_silences_nothing_and_repeats_no_id(shift):
+    slots = collect(ROWS)
+    index = [slot for slot, _ in slots].index(at(40))
+    slots.insert(index + 1, (at(40) + shift, slots[index][1]))
+    alerts = alert(slots)
+    assert naming(alerts, FLOOD)
+    assert naming(alerts, SCAN)
+    assert len({it.id for it in alerts}) == len(alerts)
+
+
+def test_finishing_twice_says_nothing_twice():
+    alerter = Alerter(Detection(), Alerting())
+    for slot, payload in collect(ROWS):
+        alerter.observe_slot(slot, [payload])
+    assert naming(restarted(alerter).finish(), SCAN)
+    assert not restarted(alerter, Alerting(allow=("$blob",))).finish()
+    assert alerter.finish()
+    assert not alerter.finish()
+
+
+def test_storm_of_incidents_is_bounded_in_state_payload_and_alerts():
+    pairs = [traffic([f"a{it}"], [f"b{it}"], 300, at(40 + it / 40), 0.1) for it in range(200)]
+    slots = collect(plant(office(1), *pairs))
+    alerter = Alerter(Detection(), Alerting())
+    alerts = [it for slot, payload in slots for it in alerter.observe_slot(slot, [payload])]
+    assert 10 <= len({it.incident for it in alerts}) <= 25
+    assert max(len(payload) for _, payload in slots) < 20_000
+    assert len(encode_state(alerter.state())) < 64_000
+
+
+def test_dense_windows_alone_make_one_incident_and_stay_surprising():
+    alerter = Alerter(Detection(), Alerting(alerts_per_day=100))
+    calm = [alerter.observe_window(window(it, 20.0)) for it in range(0, 300, 5)]
+    dense = [alerter.observe_window(window(it, 900.0)) for it in range(300, 420, 5)]
+    assert calm[-1] == (1.0, [])
+    assert min(surprise for surprise, _ in dense) > 4.5
+    alerts = [it for _, alerts in dense for it in alerts]
+    assert (len(alerts), len({it.incident for it in alerts})) == (4, 1)
+
+
+@pytest.mark.parametrize("per_day", [2, 10, 50])
+def test_threshold_settles_where_the_strongest_incidents_fit_the_budget(per_day):
+    budget, granted = Budget(Alerting(alerts_per_day=per_day)), []
+    surprises = np.random.default_rng(0).triangular(4, 4, 9.9, 20 * 288)
+    for surprise in surprises.tolist():
+        budget.pass_time(5 * MINUTE)
+        granted.append(budget.grant(surprise, opening=True))
+        budget.record(surprise)
+        assert sum(granted) <= per_day * budget.age / DAY
+    assert sum(granted) > 0.4 * per_day * 20
+    assert np.median(surprises[granted]) > np.quantile(surprises, 1 - per_day / 288)
