@@ -41,9 +41,10 @@ class Block(NamedTuple):
 
 @dataclass
 class Findings:
-    """What the merger gave. Scores are listed with the configured detector first."""
+    """What the merger gave."""
 
     blocks: dict[str, list[Block]]
+    """For each window: the configured graph detector's, SURPRISE, then the other detectors'."""
     starts: list[int] = field(default_factory=list)
     late: int = 0
     alerts: list[Alert] = field(default_factory=list)

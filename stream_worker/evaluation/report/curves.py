@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stream_worker.evaluation.quality import Quality
+from stream_worker.evaluation.quality import Curve, Quality
 from stream_worker.evaluation.recording import SURPRISE
 from stream_worker.evaluation.report.markup import Markup, tag
 from stream_worker.evaluation.report.plot import legend, line, plot
@@ -22,9 +22,7 @@ def curves(subject: str, qualities: Mapping[str, Quality]) -> Markup | None:
         if not (quality.roc and quality.precision_recall):
             return None
         rocs.append(line(zip(*quality.roc, strict=True), styles[name]))
-        # In steps, as average precision is summed: a straight line would flatter tied scores.
-        recall, precision = (np.repeat(values, 2) for values in quality.precision_recall)
-        precisions.append(line(zip(recall[:-2], precision[2:], strict=True), styles[name]))
+        precisions.append(line(steps(quality.precision_recall), styles[name]))
     charts = (
         ("ROC", "Attacks found, against false-positive rate", rocs),
         ("Precision-recall", "Precision, against attacks found", precisions),
@@ -39,3 +37,13 @@ def curves(subject: str, qualities: Mapping[str, Quality]) -> Markup | None:
     )
     key = legend((styles[name], name) for name in qualities)
     return tag("div", tag("div", figures, class_="pair"), key, class_="card")
+
+
+def steps(curve: Curve) -> list[tuple[float, float]]:
+    """As average precision is summed. A straight line would flatter tied scores.
+
+    >>> steps((np.array([0, 0.5, 1]), np.array([1, 0.8, 0.1])))
+    [(0.0, 0.8), (0.5, 0.8), (0.5, 0.1), (1.0, 0.1)]
+    """
+    recall, precision = (np.repeat(values, 2).tolist() for values in curve)
+    return list(zip(recall[1:-1], precision[2:], strict=True))

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from stream_worker.alerts.window import Window
 from stream_worker.detectors import graph_detector
 from stream_worker.evaluation.notes import counted
+from stream_worker.evaluation.recording import Findings
 from stream_worker.evaluation.report.incidents import hosts
 from stream_worker.evaluation.report.markup import Markup, tag
 from stream_worker.evaluation.tables import moment
@@ -14,6 +16,20 @@ from stream_worker.settings.detection import Detection
 _MOST_CELLS = 64
 _MOST_MATRICES = 2
 _SHADES = 6
+
+
+def windows_to_show(findings: Findings) -> list[GraphScore]:
+    """The most surprising window, and of the runners-up those whose hosts were alerted."""
+
+    def alerted(window: Window) -> bool:
+        return any(
+            alert.start < window.end
+            and alert.end >= window.start
+            and not {*alert.destinations}.isdisjoint(window.destinations)
+            for alert in findings.alerts
+        )
+
+    return [it for rank, it in enumerate(findings.exhibits) if not rank or alerted(it.window)]
 
 
 def heat_map(graph: GraphScore, detection: Detection) -> Markup:
@@ -66,6 +82,8 @@ def _matrix(
         if (shades == shade).any()
     ]
     height, width = (-(-int(members.sum()) // pooled) for members in (rows, columns))
-    block = tag("rect", width=width, height=height, class_="block")
+    margin = len(cells) / 200  # or the outline would hide a block one bucket wide
+    size = {"width": width + 2 * margin, "height": height + 2 * margin}
+    block = tag("rect", x=-margin, y=-margin, class_="block", **size)
     box = f"0 0 {len(cells)} {len(cells)}"
     return tag("svg", paths, block, viewBox=box, role="img", aria_label=title, class_="matrix")

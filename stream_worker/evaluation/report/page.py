@@ -8,7 +8,7 @@ from importlib.resources import files
 from stream_worker.evaluation import tables
 from stream_worker.evaluation.assessment import Assessment
 from stream_worker.evaluation.report.curves import curves
-from stream_worker.evaluation.report.heat_map import heat_map
+from stream_worker.evaluation.report.heat_map import heat_map, windows_to_show
 from stream_worker.evaluation.report.incidents import incident_table, incidents_of
 from stream_worker.evaluation.report.markup import Content, Markup, table, tag
 from stream_worker.evaluation.report.timeline import timeline
@@ -66,10 +66,10 @@ def _sections(assessment: Assessment, summary: Summary) -> Iterator[Markup]:
     )
     if summary["auc"] is not None:
         yield from _quality(assessment, summary)
-    if exhibits := recording.findings.exhibits:
+    if exhibits := windows_to_show(recording.findings):
         yield _section(
             "Inside the sketch",
-            "The most surprising windows. Sources hash to rows and destinations to columns; a "
+            "Where a window surprised most. Sources hash to rows and destinations to columns; a "
             "stronger colour is more weight. The dense block is outlined, at the top left.",
             [heat_map(graph, recording.detection) for graph in exhibits],
         )

@@ -90,7 +90,7 @@ def _incident_marks(axis: TimeAxis, incidents: list[Incident]) -> list[Markup]:
 def _bars(heights: NDArray[np.float64], style: str) -> Markup:
     tops = np.rint((1 - heights) * SIZE).astype(int).tolist()
     outline = "".join(f"V{top}h{_STEP}" for top in tops)
-    return tag("path", d=f"M0 {SIZE}{outline}V{SIZE}z", class_=f"bars {style}")
+    return tag("path", d=f"M0 {SIZE}{outline}V{SIZE}", class_=f"bars {style}")
 
 
 def _linear(peaks: NDArray[np.float64]) -> tuple[NDArray[np.float64], Ticks]:
