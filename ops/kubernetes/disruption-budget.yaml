@@ -1,0 +1,12 @@
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: stream-worker
+  labels:
+    app.kubernetes.io/name: stream-worker
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow # a Kafka outage must not hold up a node's drain
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: stream-worker

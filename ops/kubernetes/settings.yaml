@@ -1,0 +1,24 @@
+# Workers read this once: after a change, `kubectl rollout restart statefulset/stream-worker`.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: stream-worker
+  labels:
+    app.kubernetes.io/name: stream-worker
+data:
+  settings.toml: |
+    brokers = "kafka:9092"
+    log-format = "json"
+
+    # A pod that is back within this time keeps its partitions, and the others notice nothing.
+    # It is also how long the partitions of a pod that is gone for good wait for a new owner.
+    session-timeout = "45s"
+    stop-timeout = "20s"
+
+    # For a secure cluster. The files are the keys of the Secret named stream-worker.
+    # [kafka-option]
+    # "security.protocol" = "SASL_SSL"
+    # "ssl.ca.location" = "/etc/stream-worker/secrets/ca.pem"
+    # "sasl.mechanism" = "SCRAM-SHA-512"
+    # "sasl.username" = "stream-worker"
+    # "sasl.password" = "file:/etc/stream-worker/secrets/password"
