@@ -27,7 +27,7 @@ _SIGNS = {
     "SASL authentication error": (
         "Check sasl.mechanism, sasl.username and sasl.password, or the token settings."
     ),
-    "SSL handshake failed": (
+    "SSL_HANDSHAKE": (
         "This listener may not speak TLS. Choose another port, or another security.protocol."
     ),
     **dict.fromkeys(
