@@ -93,7 +93,9 @@ class Decoder:
             except Unreadable as error:
                 rejects.append(Reject(first_line + line, 0, str(error), record))
                 continue
-            if self.table_line is None and self._reader.table:
+            table = self._reader.table
+            # A title may mention src and dst, but a file's real header also names a time.
+            if self.table_line is None and table and self._reader.layout_of(table).times:
                 self.table_line = first_line + line
             if isinstance(outcome, NoEdge):
                 batch.cursor[SKIPPED] += outcome is NoEdge.OTHER_RECORD

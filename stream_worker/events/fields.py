@@ -3,11 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from stream_worker.events.limits import quote
+from stream_worker.events.limits import MAX_FIELDS, quote
 
 _SEPARATORS = re.compile(r"(?<=.)[\s._-]+")
 _MAX_LISTED = 24
-MAX_COLUMNS = 4096
 
 
 def fold(name: str) -> str:
@@ -42,7 +41,7 @@ class Fields:
         """A field that the user names: among columns it may be a position from 1."""
         found = self.find(name)
         if found is None and columns and re.fullmatch(r"[1-9][0-9]{0,3}", name):
-            return int(name) - 1 if int(name) <= MAX_COLUMNS else None
+            return int(name) - 1 if int(name) <= MAX_FIELDS else None
         return found
 
     def among(self, names: str) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain
 from typing import cast
 
 from stream_worker.errors import InputError
@@ -21,6 +22,8 @@ from stream_worker.settings.reading import Reading
 Progress = Callable[[int, int | None], None]
 
 _MAX_TITLE_LINES = 20
+_FIRST_BATCH_BYTES = 1 << 17
+"""Rejecting is slow, so a file in an unknown format is refused on a small sample."""
 
 
 def read_file(
@@ -39,6 +42,8 @@ def read_file(
     decoder, guard = Decoder(reading, seed, extra), RejectGuard(reading)
     try:
         chunks = as_utf8(_chunks(path, progress), reading.encoding)
+        first = next(chunks, b"")
+        chunks = chain([first[:_FIRST_BATCH_BYTES], first[_FIRST_BATCH_BYTES:]], chunks)
         for decoded in _without_titles(decode_chunks(chunks, decoder), decoder):
             guard.observe(decoded)
             if len(decoded.edges) or decoded.skipped or decoded.rejects:

@@ -103,7 +103,7 @@ def _lay_out(
 
     src = locate("src", reading.src_field, preset.src)
     dst = locate("dst", reading.dst_field, preset.dst)
-    times = locate("time", reading.time_field, preset.time)
+    times = locate("time", reading.time_field, preset.time + NATIVE.time)
     weights = locate("weight", reading.weight_field, getattr(preset, reading.weight_by))
     counted = reading.weight_by != "connections"
     if not (src and dst) and not missing:

@@ -3,6 +3,7 @@
 MAX_RECORD_BYTES = 1 << 20
 """Of one edge's text. A packed Kafka record may hold any number of these."""
 MAX_DEPTH = 64
+MAX_FIELDS = 4096
 MAX_NAME_BYTES = 8192
 MAX_KEPT_BYTES = 1 << 16
 MAX_WEIGHT = 1e15

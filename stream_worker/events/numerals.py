@@ -10,6 +10,7 @@ _EITHER_COMMA = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
 _DECIMAL_COMMA = re.compile(r"-?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]{1,4})?")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?")
 _SPACED = re.compile(r"[1-9][0-9]{0,2}(?:\s[0-9]{3})+(?:[.,][0-9]+)?")
+_POINTED = re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+,[0-9]+")
 _MAX_LENGTH = 400
 _EXACT = Context(prec=_MAX_LENGTH, rounding=ROUND_HALF_UP)
 _HUGE = Decimal(10**30)
@@ -34,6 +35,8 @@ def parse_number(text: str) -> Decimal | None:
         return Decimal("".join(text.replace(",", ".").split()))
     if _GROUPED.fullmatch(text):
         return Decimal(text.replace(",", ""))
+    if _POINTED.fullmatch(text):
+        return Decimal(text.replace(".", "").replace(",", "."))
     return None
 
 

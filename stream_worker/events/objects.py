@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import orjson
 
-from stream_worker.events.limits import MAX_DEPTH, Unreadable
+from stream_worker.events.limits import MAX_DEPTH, MAX_FIELDS, Unreadable
 
 _MAX_PATH = 256
 
@@ -43,6 +43,8 @@ def flatten(text: str) -> tuple[tuple[str, ...], list[Value]]:
     names: list[str] = []
     values: list[Value] = []
     _collect(members, "", names, values)
+    if len(names) > MAX_FIELDS:
+        raise Unreadable(f"{len(names)} fields, above the limit of {MAX_FIELDS}")
     return tuple(names), values
 
 

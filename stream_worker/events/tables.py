@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from stream_worker.events.fields import MAX_COLUMNS, fold, list_fields
+from stream_worker.events.fields import fold, list_fields
 from stream_worker.events.layout import Layout, Layouts
-from stream_worker.events.limits import Unreadable, quote
+from stream_worker.events.limits import MAX_FIELDS, Unreadable, quote
 from stream_worker.events.objects import Value
 from stream_worker.events.presets import NATIVE
 from stream_worker.events.recognition import allowed_presets
@@ -39,7 +39,7 @@ class Table:
             # Sensors write every column, so a short row is a cut one.
             return width - (not self.names[-1]), width
         needed = max(layout.src or 0, layout.dst or 0, *layout.times) + 1
-        return needed, width if self.headed else MAX_COLUMNS
+        return needed, width if self.headed else MAX_FIELDS
 
     def values(self, text: str, layout: Layout) -> list[Value]:
         cells = split(text, self.delimiter, self.quoted)
@@ -69,8 +69,8 @@ def split(text: str, delimiter: str, quoted: bool = True) -> list[str]:
 def zeek_table(line: str, path: str) -> Table:
     """From a `#fields` line."""
     delimiter = line[len("#fields")]
-    *names, last = split(line, delimiter, quoted=False)[1:MAX_COLUMNS] or [""]
-    tail = last.split()[:MAX_COLUMNS] or [""]
+    *names, last = split(line, delimiter, quoted=False)[1:MAX_FIELDS] or [""]
+    tail = last.split()[:MAX_FIELDS] or [""]
     return Table(delimiter, _bounded([*names, *tail]), zeek_path=path, tail=len(tail) - 1)
 
 
@@ -82,7 +82,7 @@ def header_table(text: str, layouts: Layouts) -> Table | None:
     for delimiter in reading.delimiter or _DELIMITERS:
         if delimiter in text:
             cells = split(text, delimiter)
-            if len(cells) > MAX_COLUMNS or layouts.header_words.isdisjoint(map(fold, cells)):
+            if len(cells) > MAX_FIELDS or layouts.header_words.isdisjoint(map(fold, cells)):
                 continue
             if layouts.of_columns(names := _bounded(cells)).has_hosts:
                 return Table(delimiter, names)

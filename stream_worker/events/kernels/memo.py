@@ -9,7 +9,7 @@ from stream_worker.sketch.compile import borrowing
 
 UNKNOWN = -(2**62)
 
-_BITS = 13
+_BITS = 12
 _SLOTS = 1 << _BITS
 
 

@@ -63,7 +63,7 @@ class Columns(NamedTuple):
 
 @borrowing
 def ask(memo: Numbers, question: Numbers, asked: int, key: int) -> int:
-    """The remembered answer. If it is UNKNOWN, the question is left for the caller's caller."""
+    """The remembered answer. If it is UNKNOWN, the question is noted, and the scan stops."""
     answer = recall(memo, key)
     if answer == UNKNOWN:
         question[ASKED], question[KEY] = asked, key

@@ -73,7 +73,7 @@ def put_whole(out: Bytes, at: int, number: int) -> int:
     """A number that is not negative."""
     rest, hundred = np.uint64(number), np.uint64(100)
     end = at + 1
-    while rest >= _POWERS[np.uint64(end - at - 1)]:
+    while end - at <= len(_POWERS) and rest >= _POWERS[np.uint64(end - at - 1)]:
         end += 1
     place = end
     while place - at > 1:
