@@ -69,8 +69,8 @@ def _score(
         if undirected:
             add_edge(lines, column, row, weight[edge])
             follow(lines, block, column, row, weight[edge])
-        # As in the authors' code, which gave the paper's figures: condensing after every edge
-        # shrinks the block too eagerly, and finds fewer attacks.
+        # As in the authors' code, not the paper's pseudocode: condensing after every edge is
+        # less accurate than the paper reports.
         if expand(lines, block, row, column):
             condense(lines, block)
         scores[edge] = min(scores[edge], likelihood(lines, block, row, column))

@@ -13,7 +13,7 @@ _EVEN = np.ones(1)
 class AnoGraph(GraphDetector):
     """Drops the lightest row or column again and again, and scores the densest block on the way.
 
-    It favours square blocks, and can miss a scan or a flood among steady pairs by any factor.
+    It favours square blocks, and can miss a scan or a flood among steady pairs.
     Sweep never scores lower, and has a bound.
 
     >>> AnoGraph().score(["a", "a", "b", "b", "x"], ["c", "d", "c", "d", "y"], [5, 5, 5, 5, 1])

@@ -134,14 +134,22 @@ def _update(
     weight: Floats,
 ) -> None:
     buckets = counts.shape[1]
-    # Matrices are the inner loop, so that a flood's additions to one cell overlap across them.
-    for edge in range(len(src)):
-        for matrix in range(len(keys)):
-            row = bucket(src[edge], keys[matrix], buckets)
-            column = bucket(dst[edge], keys[matrix], buckets)
-            counts[matrix, row, column] += weight[edge]
-            if undirected:
-                counts[matrix, column, row] += weight[edge]
+    for matrix in range(len(keys)):
+        cells, key = counts[matrix], keys[matrix]
+        row = column = 0
+        count = cells[row, column]
+        for edge in range(len(src)):
+            # Through a run of one pair, as in a flood, its cell's count stays in a register.
+            if edge == 0 or (src[edge] ^ src[edge - 1]) | (dst[edge] ^ dst[edge - 1]):
+                cells[row, column] = count
+                row, column = bucket(src[edge], key, buckets), bucket(dst[edge], key, buckets)
+                count = cells[row, column]
+            count += weight[edge]
+            if undirected and row == column:
+                count += weight[edge]
+            elif undirected:
+                cells[column, row] += weight[edge]
+        cells[row, column] = count
 
 
 @kernel

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numba.core import types
 
+_SHOWN_IN_FULL = int, float, complex, str, bytes, slice, range, np.generic, np.dtype
+
 
 def stamp(kernel: Any, arguments: tuple[Any, ...]) -> bytes:
     """Changes when the kernel, a function that it calls or a constant that they read changes."""
@@ -35,7 +37,7 @@ class _Walk:
             yield from self.facts(getattr(value, "types", ()), names)
         elif isinstance(value, Enum):
             yield from self.facts((value.name, value.value), names)
-        elif value is None or isinstance(value, int | float | str | bytes | np.generic | np.dtype):
+        elif value is None or isinstance(value, _SHOWN_IN_FULL):
             yield (value,)
         elif isinstance(value, np.ndarray):
             yield from ((value.dtype, value.shape), value.tobytes())
@@ -43,6 +45,8 @@ class _Walk:
             yield len(value), getattr(value, "_fields", None)
             for item in value:
                 yield from self.facts(item, names)
+        elif isinstance(value, dict):
+            yield from self.facts(list(value.items()), names)
         elif isinstance(value, frozenset):
             yield sorted(map(repr, value))
         elif isinstance(value, CodeType):

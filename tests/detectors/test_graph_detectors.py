@@ -29,7 +29,9 @@ def new(name, **settings):
 @pytest.mark.parametrize("buckets", [1, 2, 7, 32, 33, 70])
 def test_densities_are_the_oracles_and_the_score_is_their_least(name, buckets):
     detector = new(name, hashes=3, buckets=buckets)
-    sketches = np.array(list(matrices(buckets, 90 if buckets < 8 else 12 if buckets < 64 else 3, seed=buckets)))
+    sketches = np.array(
+        list(matrices(buckets, 90 if buckets < 8 else 12 if buckets < 64 else 3, seed=buckets))
+    )
     for counts in sketches.reshape(-1, 3, buckets, buckets):
         blocks = detector.blocks(counts)
         assert blocks.densities == pytest.approx([ORACLES[name](m) for m in counts], rel=1e-12)

@@ -51,12 +51,19 @@ def test_an_error_beyond_the_size_limits_is_refused(epsilon, delta, name):
         HCMS.for_error(epsilon, delta)
 
 
-def test_edges_land_in_the_cells_that_are_named():
-    sketch = HCMS(3, 11)
-    src, dst, weight = edge_columns(*traffic(), sketch.seed)
-    sketch.update_hashed(src, dst, weight)
+@pytest.mark.parametrize("undirected", [False, True])
+def test_edges_are_added_one_by_one_to_the_cells_that_are_named(undirected):
+    sketch, random = HCMS(3, 11, undirected=undirected), np.random.default_rng(0)
+    hosts = np.repeat(traffic(300)[:2], random.integers(1, 6, 300), axis=1)
+    src, dst, weight = edge_columns(*hosts, random.random(hosts.shape[1]), sketch.seed)
+    for rows in np.array_split(np.arange(len(src)), 7):
+        sketch.update_hashed(src[rows], dst[rows], weight[rows])
     expected = np.zeros((3, 11, 11))
-    np.add.at(expected, (np.arange(3)[:, None], *sketch.cells(src, dst)), weight)
+    for rows, columns, amount in zip(
+        *map(np.transpose, sketch.cells(src, dst)), weight, strict=True
+    ):
+        expected[range(3), rows, columns] += amount
+        expected[range(3), columns, rows] += amount * undirected
     assert_array_equal(sketch.counts, expected)
 
 
