@@ -153,7 +153,9 @@ def _follow(
 def _judge(own: Any, time: int, leap: int, grace: int) -> int:
     """Weighs a record during a trial."""
     lasted = own.run >= CONFIRMING_RECORDS and own.now - own.landing >= leap
-    if lasted or own.run >= LONGEST_TRIAL or (own.run >= 3 and time > own.now + leap):
+    # Two wrong dates in a row must not confirm each other, unless there is nothing to go back to.
+    leaps_again = time > own.now + leap and (own.run >= 3 or own.before == NEVER)
+    if lasted or leaps_again or own.run >= LONGEST_TRIAL:
         own.on_trial, own.run = 0, 0
         own.doubted_until = 0 if lasted or own.before == NEVER else own.landing + leap
         return Turn.CONFIRMED.value
@@ -163,7 +165,9 @@ def _judge(own: Any, time: int, leap: int, grace: int) -> int:
             own.on_trial, own.run, own.now, own.support = 0, 0, time, 0
             return Turn.REFUTED.value
         own.support += -1 if outvoted else 1
-    elif own.before - leap <= time < own.landing - leap:
+    elif time < own.before - leap and own.support_before > 1:
+        own.support_before -= 1  # late whichever time is right
+    elif time < own.landing - leap:
         own.on_trial, own.run, own.now, own.support = 0, 0, own.before, own.support_before
         own.suspicion = min(own.suspicion + _STRIKE, 3 * _STRIKE)
         return Turn.REFUTED.value

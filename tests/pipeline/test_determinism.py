@@ -1,0 +1,97 @@
+"""Results are a function of the log."""
+
+import random
+
+import pytest
+
+from stream_worker.pipeline.codec import decode_state, encode_state
+from stream_worker.pipeline.merger import Merger
+from stream_worker.pipeline.scorer import Scorer
+from stream_worker.settings.alerting import Alerting
+from stream_worker.settings.detection import Detection
+from tests.commands import assert_valid
+from tests.pipeline.streams import HOUR, cuts, edges_of, run, steady, unruly
+
+
+@pytest.mark.parametrize("partitions", [1, 3])
+@pytest.mark.parametrize("seed", range(6))
+def test_any_split_into_batches_gives_the_same_records(seed, partitions):
+    rows = unruly(seed)
+    whole = run(rows, partitions)
+    assert run(rows, partitions, cuts(len(rows), random.Random(seed), 200)) == whole
+    assert sum(it["edges"] for it in whole.graphs) == len(rows)
+    assert len({it["id"] for it in whole.graphs}) == len(whole.graphs)
+    assert_valid("edge-scores", whole.edges[::20])
+    assert_valid("graph-scores", whole.graphs)
+
+
+@pytest.mark.parametrize("detector", ["anoedge-g", "anoedge-l", "midas-f"])
+@pytest.mark.parametrize("seed", range(3))
+def test_scorer_restored_at_any_point_goes_on_as_if_undisturbed(seed, detector):
+    edges, detection = edges_of(unruly(seed)), Detection(edge_detector=detector)
+    undisturbed, restored = (Scorer(detection, Alerting(), 0) for _ in range(2))
+    for first, stop in cuts(len(edges), random.Random(seed)):
+        outputs = []
+        for scorer in (undisturbed, restored):
+            lines = scorer.score(edges[first:stop]).encode(slice(None)).data
+            outputs.append([lines, *(report.encode() for report in scorer.take_reports())])
+        assert outputs[0] == outputs[1]
+        state = decode_state(encode_state(restored.state()))
+        restored = Scorer(detection, Alerting(), 0)
+        restored.restore(state)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_only_the_last_flush_needs_repeating_and_none_changes_a_score(seed):
+    """A replay knows of one flush only, from the bookmark."""
+    edges, chance = edges_of(unruly(seed)), random.Random(seed)
+    often, once = (Scorer(Detection(), Alerting(), 0) for _ in range(2))
+    *before, (last, end) = cuts(len(edges), chance, 12)
+    for first, stop in before:
+        scores = [it.score(edges[first:stop]).encode(slice(None)).data for it in (often, once)]
+        assert scores[0] == scores[1]
+        often.flush()
+    once.flush()
+    reports = []
+    for scorer in (often, once):
+        scorer.take_reports()
+        scorer.score(edges[last:end])
+        scorer.flush()
+        reports.append([report.encode() for report in scorer.take_reports()])
+    assert reports[0] == reports[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_merger_restored_after_every_step_finds_the_same(seed, monkeypatch):
+    rows = unruly(seed)
+    batches = cuts(len(rows), random.Random(seed))
+    expected = run(rows, 3, batches)
+    merge = Merger.merge
+
+    def merge_and_reload(self, next_report):
+        yield from merge(self, next_report)
+        state = decode_state(encode_state(self.state()))
+        self.__init__(Detection(), Alerting(), 3)
+        self.restore(state)
+
+    monkeypatch.setattr(Merger, "merge", merge_and_reload)
+    assert run(rows, 3, batches) == expected
+
+
+@pytest.mark.parametrize("detector", ["sweep", "anograph", "anograph-k"])
+@pytest.mark.parametrize("undirected", [False, True])
+def test_graph_scores_do_not_depend_on_the_partitions(detector, undirected):
+    chance = random.Random(0)
+    rows = [(*row, chance.random()) for row in steady(HOUR)]
+    settings = {"graph_detector": detector, "undirected": undirected}
+    for one, many in zip(
+        run(rows, 1, **settings).graphs, run(rows, 16, **settings).graphs, strict=True
+    ):
+        assert many["score"] == pytest.approx(one["score"], rel=1e-9)
+        assert many["edges"] == one["edges"]
+
+
+def test_silent_partition_sends_the_others_reports_to_disk_and_loses_none():
+    rows = [("lone", "s", ts) for *_, ts in steady(40 * HOUR, step=60)]
+    batches = cuts(len(rows), random.Random(0))
+    assert run(rows, 4, batches).graphs == run(rows, 1).graphs
