@@ -1,0 +1,52 @@
+"""The real command with one fault: `python -m tests.kafka.faulty_worker FAULT run ...`."""
+
+import itertools
+import os
+import signal
+import sys
+
+from stream_worker.cli.main import main
+from stream_worker.kafka.member import Member
+from stream_worker.kafka.output import Output
+from stream_worker.kafka.stores import DiskStore, TopicStore
+from stream_worker.pipeline.scorer import Scorer
+
+STEPS = {
+    "after-producing": (Output, "send_all"),
+    "after-checkpoint-to-topic": (TopicStore, "save"),
+    "after-delivery": (Output, "_deliver"),
+    "after-credentials": (Member, "credentials"),
+    "after-offsets": (Output, "_send_offsets"),
+    "after-commit": (Output, "commit"),
+    "after-checkpoint-to-disk": (DiskStore, "save"),
+    "mid-checkpoint": (os, "fsync"),
+}
+
+
+def signal_at(step, number):
+    """On the fifth time that the step is passed."""
+    owner, name = STEPS[step]
+    original, calls = getattr(owner, name), itertools.count(1)
+
+    def faulty(*arguments):
+        result = original(*arguments)
+        if next(calls) == 5:
+            if step == "mid-checkpoint":
+                os.ftruncate(arguments[0], os.fstat(arguments[0]).st_size // 2)
+            print(f"fault: {step}", file=sys.stderr, flush=True)
+            os.kill(os.getpid(), number)
+        return result
+
+    setattr(owner, name, faulty)
+
+
+if __name__ == "__main__":
+    kind, _, step = sys.argv[1].partition(":")
+    if kind == "forget-the-sketch":
+        Scorer._relearn = lambda *_: None
+    elif kind == "drop-a-score":
+        send_all = Output.send_all
+        Output.send_all = lambda self, topic, to, values: send_all(self, topic, to, values[1:])
+    else:
+        signal_at(step, {"kill": signal.SIGKILL, "pause": signal.SIGSTOP}[kind])
+    sys.exit(main(sys.argv[2:]))

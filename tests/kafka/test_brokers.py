@@ -1,0 +1,38 @@
+"""Exactly once when brokers fail. These need brokers of their own."""
+
+import signal
+
+from tests.broker import LocalKafka
+from tests.kafka.deployment import Deployment
+
+
+def test_broker_restart_changes_nothing_and_a_stop_without_it_ends_in_time(tmp_path):
+    with LocalKafka() as kafka, Deployment(kafka.address, tmp_path) as deployment:
+        deployment.feed()
+        steady = deployment.start()
+        leaving = deployment.start("--stop-timeout", "2s", state="b")
+        leaving.wait_until_ready()
+        deployment.wait_for_progress()
+        kafka.kill()
+        leaving.signal(signal.SIGTERM)
+        assert leaving.process.wait(timeout=15) in (0, 1)
+        kafka.start()
+        kafka.wait()
+        deployment.wait_for_progress()
+        assert steady.alive()
+        deployment.finish()
+        deployment.assert_exact()
+
+
+def test_losing_a_leader_of_three_changes_nothing(tmp_path):
+    with LocalKafka(3) as kafka, Deployment(kafka.address, tmp_path, copies=3) as deployment:
+        deployment.feed(rate=1000)
+        worker = deployment.start()
+        deployment.wait_for_progress()
+        topic = deployment.prefix + "edges"
+        kafka.kill(deployment.admin.list_topics(topic, 30).topics[topic].partitions[0].leader)
+        deployment.wait_for_progress()
+        deployment.wait_for_progress()
+        assert worker.alive()
+        deployment.finish()
+        deployment.assert_exact()
