@@ -1,0 +1,54 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint kafka soak test-containers bench docs constraints
+
+demo: $(VENV)/worker.done ## Generated attacks through the whole pipeline; needs only Python
+	@$(BIN)/stream-worker demo
+
+test: $(VENV)/all.done ## Every test, on real Apache Kafka
+	$(BIN)/python -m tests.warm
+	$(BIN)/python -m pytest -q -n 3 --dist loadfile $(ARGS)
+
+lint: $(VENV)/all.done ## Style, types and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+kafka: $(VENV)/worker.done ## The tests' broker on 127.0.0.1:9092, until Ctrl-C
+	@$(BIN)/python -m tests.broker $(PORT)
+
+soak: $(VENV)/all.done ## 200 mixed faults, compared record for record
+	$(BIN)/python -m tests.kafka.soak $(ARGS)
+
+test-containers: $(VENV)/all.done ## Builds the image, and kills and restarts it
+	PYTHON=$(BIN)/python tests/containers/run
+
+bench: $(VENV)/all.done ## Speed, latency and memory
+	$(BIN)/python -m benchmarks $(ARGS)
+
+docs: $(VENV)/all.done ## Renews the pages that are made from the code
+	$(BIN)/python -m tests.reference_pages
+
+constraints: ## Pins the newest versions
+	rm -rf build/constraints && $(PYTHON) -m venv build/constraints
+	build/constraints/bin/pip install --quiet -e '.[test,lint,bench]'
+	{ head -1 constraints.txt; build/constraints/bin/pip freeze --exclude-editable; } >build/pins
+	mv build/pins constraints.txt
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) -m venv $(VENV) || \
+		{ rm -f $@; echo "Python's venv is needed (on Debian: apt-get install python3-venv)"; exit 1; }
+
+$(VENV)/worker.done: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/all.done: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e '.[test,lint,bench]'
+	@touch $@ $(VENV)/worker.done
