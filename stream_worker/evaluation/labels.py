@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.errors import InputError, SettingsError
-from stream_worker.evaluation.verdicts import Verdict, verdict_of
+from stream_worker.evaluation.verdicts import Verdict, plain, verdict_of
 from stream_worker.events.decoded import Decoded
 from stream_worker.events.fields import fold
 from stream_worker.events.limits import quote
@@ -99,7 +99,7 @@ class LabelReader:
         values: dict[Verdict, Counter[str]] = {verdict: Counter() for verdict in Verdict}
         for text, count in self._texts.items():
             values[self._verdicts[text]][text or ""] += count
-        return Labels(field, attack_field, attack, ["", *kinds.numbers], values)
+        return Labels(field, attack_field, attack, kinds.names, values)
 
     def _unknown(self, text: str | None, decoded: Decoded) -> Verdict:
         if self._labels_name_attacks:
@@ -137,12 +137,14 @@ class _Kinds:
     """One column that may name the kinds of attack. It holds attack edges only."""
 
     def __init__(self) -> None:
-        self.numbers = {UNNAMED: 1}
+        self.names = ["", UNNAMED]
+        """By number, each as it was first spelt."""
+        self._numbers = dict.fromkeys(_NO_NAME, self.names.index(UNNAMED))
         self._parts: list[tuple[int, NDArray[np.int32]]] = []
 
     @property
     def named(self) -> bool:
-        return len(self.numbers) > 1
+        return len(self._numbers) > len(_NO_NAME)
 
     def add(self, first: int, texts: Sequence[str | None]) -> None:
         number_of = {text: self._number(text) for text in dict.fromkeys(texts)}
@@ -150,11 +152,13 @@ class _Kinds:
         self._parts.append((first, np.fromiter(numbers, np.int32, len(texts))))
 
     def column(self, size: int) -> NDArray[np.int32]:
-        column = np.full(size, self.numbers[UNNAMED], np.int32)
+        column = np.full(size, self._number(None), np.int32)
         for first, numbers in self._parts:
             column[first : first + len(numbers)] = numbers
         return column
 
     def _number(self, text: str | None) -> int:
-        name = (text or "").strip()
-        return self.numbers.setdefault(UNNAMED if name in _NO_NAME else name, len(self.numbers) + 1)
+        number = self._numbers.setdefault(plain(text), len(self.names))
+        if number == len(self.names):
+            self.names.append((text or "").strip())
+        return number

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from stream_worker.evaluation.assessment import Assessment
-from stream_worker.evaluation.measures import LEAST_EDGES, WINDOW_ATTACK_EDGES
+from stream_worker.evaluation.measures import DAY, LEAST_EDGES, WINDOW_ATTACK_EDGES
 from stream_worker.evaluation.verdicts import Verdict
 
 
@@ -33,7 +33,9 @@ def notes_on(assessment: Assessment, rejected: int) -> Iterator[str]:
             f"Scored in a later window than their times belong to: {counted(late, 'late edge')}. "
             "A longer --grace waits for them."
         )
-    if 0 < assessment.days < 1 and assessment.alerts:
+    if assessment.days * DAY < recording.alerting.warm_up:
+        yield "The log is shorter than --warm-up, during which only blatant attacks are alerted."
+    if 0 < assessment.days < 0.99 and assessment.alerts:
         yield "The log covers less than a day, so rates a day are extrapolated."
 
 

@@ -1,6 +1,7 @@
 """What the text of a label says about its edge."""
 
 import re
+import unicodedata
 from enum import StrEnum
 
 
@@ -17,7 +18,17 @@ _WORDS = {
 }
 _VERDICTS = {word: verdict for verdict, words in _WORDS.items() for word in words.split()}
 _BIT = re.compile(r"\+?0*([01])(?:[.,]0*)?")
-_FLOW = re.compile(r"(?:flow=|(?=from-|to-))(from-|to-)?([a-z]*).*", re.DOTALL)
+_FLOW = re.compile(r"(?:flow=|(?=from-|to-))(from-|to-)?([a-z]*).*")
+
+
+def plain(text: str | None) -> str:
+    r"""The same for every spelling of a label or an attack's name. KDD's end in a full stop.
+
+    >>> plain(" 'Port\xa0 Scan.'")
+    'port scan'
+    """
+    words = unicodedata.normalize("NFKC", text or "").casefold().split()
+    return " ".join(words).strip("'\"").removesuffix(".")
 
 
 def verdict_of(label: str | None) -> Verdict | None:
@@ -26,14 +37,14 @@ def verdict_of(label: str | None) -> Verdict | None:
     >>> [str(verdict_of(it)) for it in ("1.0", "Benign", "flow=From-Botnet-V42", "", "PortScan")]
     ['attack', 'benign', 'attack', 'unlabelled', 'None']
     """
-    text = (label or "").strip().strip("'\"").casefold()
+    text = plain(label)
     if not text:
         return Verdict.UNLABELLED
     if bit := _BIT.fullmatch(text):
         return Verdict.ATTACK if bit[1] == "1" else Verdict.BENIGN
     if flow := _FLOW.fullmatch(text):
         return _verdict_of_flow(flow[1], flow[2])
-    return _VERDICTS.get(text.removesuffix("."))  # KDD's labels end in a full stop
+    return _VERDICTS.get(text)
 
 
 def _verdict_of_flow(direction: str | None, word: str) -> Verdict:

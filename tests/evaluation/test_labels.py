@@ -48,6 +48,14 @@ def test_the_column_of_attack_kinds_is_found(evaluate, write_log, records, field
     assert kinds == {"flood": 400, "scan": 120, "guess": 5}
 
 
+def test_spellings_of_one_attack_are_one_kind(evaluate, write_log, records):
+    expected = evaluate(write_log(records))
+    floods = [record for record in records if record["attack"] == "flood"]
+    for record, spelling in zip(floods[1:], ("Flood", "flood.", "flood\xa0"), strict=False):
+        record["attack"] = spelling
+    assert evaluate(write_log(records)) == expected
+
+
 def test_without_kinds_there_are_episodes_but_no_macro_auc(evaluate, write_log, records):
     found = evaluate(write_log(renamed(records, "attack", "remark")))
     assert (found["episodes"], found["macro_auc"], found["attack_field"]) == (2, None, None)

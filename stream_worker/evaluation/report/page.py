@@ -2,11 +2,13 @@
 
 import base64
 import hashlib
+import re
 from collections.abc import Iterator
 from importlib.resources import files
 
 from stream_worker.evaluation import tables
 from stream_worker.evaluation.assessment import Assessment
+from stream_worker.evaluation.notes import counted
 from stream_worker.evaluation.report.curves import curves
 from stream_worker.evaluation.report.heat_map import heat_map, windows_to_show
 from stream_worker.evaluation.report.incidents import incident_table, incidents_of
@@ -40,7 +42,7 @@ def _header(summary: Summary) -> Markup:
     for name, text in facts:
         value, _, aside = text.removesuffix(")").partition(" (")
         tiles.append(tag("div", tag("dt", name), tag("dd", value, tag("small", aside))))
-    notes = [tag("li", note) for note in summary["notes"]]
+    notes = [tag("li", _with_flags(note)) for note in summary["notes"]]
     return tag(
         "header",
         tag("p", "stream-worker report", class_="product"),
@@ -49,6 +51,10 @@ def _header(summary: Summary) -> Markup:
         tag("dl", tiles, class_="tiles"),
         tag("ul", notes, class_="notes") if notes else None,
     )
+
+
+def _with_flags(note: str) -> Content:
+    return [tag("code", it) if it.startswith("--") else it for it in re.split(r"(--[a-z-]+)", note)]
 
 
 def _sections(assessment: Assessment, summary: Summary) -> Iterator[Markup]:
@@ -107,6 +113,10 @@ def _settings(assessment: Assessment) -> str:
         values["alerts-per-day"] = f"{alerting.alerts_per_day:g}"
     else:
         values["alert-threshold"] = f"{alerting.alert_threshold:g}"
+    if detection.undirected:
+        values["undirected"] = "true"
+    if alerting.allow:
+        values["allow"] = counted(len(alerting.allow), "rule")
     return "Settings: " + ", ".join(f"{name} {value}" for name, value in values.items())
 
 
