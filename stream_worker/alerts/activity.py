@@ -87,5 +87,7 @@ class Activity:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Activity":
-        sides = {side: Hosts(**fields[side]) for side in ("sources", "destinations")}
+        sides: dict[str, Any] = {
+            side: Hosts(**fields[side]) for side in ("sources", "destinations")
+        }
         return cls(**(fields | sides))

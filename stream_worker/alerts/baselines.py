@@ -17,6 +17,7 @@ SLACK = 4.0
 """Edges added to every usual level, so that a handful is never a burst."""
 MEMORY = 30_000.0
 """Beats of silence in which half of a baseline is forgotten: three weeks."""
+LATELY = 1024.0
 
 ORDINARY, DRAWN_IN, BURSTING = 0, 1, 2
 """How an entry's beat went. A pair is drawn in when one of its hosts bursts and it does not."""
@@ -41,12 +42,13 @@ ENTRY = np.dtype(
         ("apart", np.float32),  # the part of `recent` that one bursting pair explains
         ("usual", np.float32),
         ("active", np.float32),  # past beats with edges
+        ("lately", np.float32),  # the same, of about the last LATELY beats
         ("lesson", np.float32),  # what `usual` becomes when the present burst is over
     ]
 )
 WAYS = 4
-SOURCES, DESTINATIONS, PAIRS = (0, 2048), (2048, 1536), (3584, 2560)
-FANS_OUT, FANS_IN = (6144, 512), (6656, 512)
+SOURCES, DESTINATIONS, PAIRS = (0, 1792), (1792, 1280), (3072, 2560)
+FANS_OUT, FANS_IN = (5632, 448), (6080, 448)
 """Regions of the table, as (first set, sets). A fan counts a host's new peers."""
 ENTRIES = WAYS * sum(FANS_IN)
 
@@ -64,7 +66,7 @@ def look_up(table: Any, region: tuple[int, int], key: np.uint64, beat: int, yout
     """
     tag = np.uint32(key >> np.uint64(32)) | np.uint32(1)
     place = np.int64(((key & np.uint64(0xFFFFFFFF)) * np.uint64(region[1])) >> np.uint64(32))
-    first = WAYS * (region[0] + place)
+    first = WAYS * (region[0] + int(place))
     for index in range(first, first + WAYS):
         if table[index].tag == tag:
             if table[index].beat != beat:
@@ -78,7 +80,8 @@ def look_up(table: Any, region: tuple[int, int], key: np.uint64, beat: int, yout
             weakest, least = index, worth
     entry = table[weakest]
     entry.tag, entry.beat, entry.mark = tag, beat, ORDINARY
-    entry.count = entry.recent = entry.apart = entry.usual = entry.active = entry.lesson = 0.0
+    entry.count = entry.recent = entry.apart = 0.0
+    entry.usual = entry.active = entry.lately = entry.lesson = 0.0
     return entry
 
 
@@ -86,9 +89,10 @@ def look_up(table: Any, region: tuple[int, int], key: np.uint64, beat: int, yout
 def _learn(table: Any, index: int, beat: int, youth: int) -> None:
     """Closes the entry's last beat."""
     entry = table[index]
-    gap = beat - np.int64(entry.beat)
-    recent, usual, active = np.float64(entry.recent), np.float64(entry.usual), entry.active + 0.0
-    level, lesson = recent - entry.apart, np.float64(entry.lesson)
+    gap = beat - int(entry.beat)
+    # Adding 0.0 widens to 64 bits, which numba's `float` does not.
+    recent, usual, active = entry.recent + 0.0, entry.usual + 0.0, entry.active + 0.0
+    level, lesson = recent - entry.apart, entry.lesson + 0.0
     if entry.beat <= youth:
         usual, active = max(usual, recent), active + 1
     elif entry.mark == BURSTING:
@@ -104,4 +108,5 @@ def _learn(table: Any, index: int, beat: int, youth: int) -> None:
     kept = MEMORY / (MEMORY + gap)
     entry.recent, entry.apart = recent * fade, entry.apart * fade
     entry.usual, entry.active, entry.lesson = usual * kept, active * kept, lesson
+    entry.lately = (entry.lately + 1.0) * LATELY / (LATELY + gap)
     entry.beat, entry.mark, entry.count = beat, ORDINARY, 0.0

@@ -1,5 +1,6 @@
 """Decides what is alerted: a threshold learnt from past incidents, and an allowance."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,7 +65,9 @@ class Budget:
     def threshold(self) -> float:
         if self._alerting.alert_threshold is not None:
             return self._alerting.alert_threshold
-        return max(LEAST, self._exceeded_by(max(2.0, _AIM * self._due)))
+        # Blatant incidents do not raise it, or a week of floods would hide all else.
+        blatant = math.fsum(self._peaks[int(self.blatant * _STEPS) :].tolist())
+        return max(LEAST, self._exceeded_by(blatant + max(2.0, _AIM * self._due)))
 
     @property
     def blatant(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,8 @@ class Noted(NamedTuple):
         return Noted(self.edges.compact(), self.slot.copy(), Surprises._make(columns))
 
     def join(self, later: "Noted") -> "Noted":
-        columns = map(np.concatenate, zip(self.surprises, later.surprises, strict=True))
+        pairs: Iterator[Any] = zip(self.surprises, later.surprises, strict=True)
+        columns = (np.concatenate(pair) for pair in pairs)
         edges = Edges.concatenate([self.edges, later.edges])
         return Noted(edges, np.concatenate([self.slot, later.slot]), Surprises._make(columns))
 
@@ -82,4 +83,5 @@ def group(noted: Noted, run: NDArray[np.int64]) -> Iterator[tuple[int, int, Acti
             sorted(prints[first:stop])[:SAMPLE],
         )
         sides = (centre, peers) if spreading[row] else (peers, centre)
-        yield int(slot[row]), int(subject[row]), Activity(*total, *sides)
+        fields: tuple[Any, ...] = (*total, *sides)
+        yield int(slot[row]), int(subject[row]), Activity(*fields)

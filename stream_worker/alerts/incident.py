@@ -45,7 +45,9 @@ class Incident:
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> "Incident":
-        parts = {it: fields[it] and Activity.from_json(fields[it]) for it in ("whole", "fresh")}
+        parts: dict[str, Any] = {
+            it: fields[it] and Activity.from_json(fields[it]) for it in ("whole", "fresh")
+        }
         return cls(**(fields | parts))
 
 

@@ -19,6 +19,7 @@ from stream_worker.state import State
 PAIR, FAN_OUT, FAN_IN = 0, 1, 2
 
 _FAN_SLACK = 2.0
+_LATELY_SLACK = 32.0
 _NEW_TARGET = 4.0
 """How many times an edge counts when a spreading source reaches yet another host."""
 _STRANGER = 6.0
@@ -27,7 +28,7 @@ _STRANGER = 6.0
 
 class Surprises(NamedTuple):
     surprise: NDArray[np.float64]
-    """Bits: how far a count is above its usual level, plus how rare the source is."""
+    """Bits: of burst, of the source's rarity, and of the pair's new persistence."""
     evidence: NDArray[np.float64]
     """What the edge adds to an incident. 0 for nearly all edges."""
     usual: NDArray[np.float64]
@@ -135,6 +136,7 @@ def _measure_edge(
     rarity = bits(1 + age / ((source.active + 1.0) * (source.usual + 1.0)))
     surprise = bits(1 + ratio) + rarity
     evidence = surprise - min(rarity, habits.rarity)
+    surprise += _persistence(pair, age)
     if ratio <= gate:
         stranger = rarity > habits.rarity + _STRANGER
         if first_in_beat:
@@ -183,6 +185,14 @@ def _joins_crowd(table: Any, habits: Any, destination: Any, dst: np.uint64, new:
         return True
     fan = look_up(table, baselines.FANS_IN, dst, habits.beat, habits.youth)
     return bool(fan.recent < 0.75 * (destination.recent - destination.apart - destination.usual))
+
+
+@borrowing
+def _persistence(pair: Any, age: float) -> float:
+    """Bits by which the pair has lately been active more often than over its whole past. They keep
+    a steady attack surprising for weeks, and are no evidence, so that its alerts do end."""
+    ratio = pair.lately / (_LATELY_SLACK + baselines.LATELY * min(1.0, pair.active / age))
+    return bits(ratio) if ratio > 1 else 0.0
 
 
 @borrowing

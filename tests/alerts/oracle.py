@@ -13,6 +13,7 @@ class Baseline:
     apart: float = 0.0
     usual: float = 0.0
     active: float = 0.0
+    lately: float = 0.0
     lesson: float = 0.0
 
     def catch_up(self, beat, youth):
@@ -34,6 +35,7 @@ class Baseline:
         self.apart *= fade
         self.usual /= 1 + gap / 30_000
         self.active /= 1 + gap / 30_000
+        self.lately = (self.lately + 1) / (1 + gap / 1024)
         self.beat, self.state, self.count = beat, "ordinary", 0.0
 
     def add(self, apart=False):
@@ -94,6 +96,7 @@ class PlainSurprise:
         rarity = math.log2(1 + age / (source.active + 1) / (source.usual + 1))
         surprise = math.log2(1 + ratio) + rarity
         evidence = surprise - min(rarity, self.rarity)
+        surprise += math.log2(max(1, pair.lately / (32 + 1024 * min(1, pair.active / age))))
         if ratio <= 3:
             stranger = rarity > self.rarity + 6 and self.of("in", dst).usual < 2
             if first:

@@ -90,3 +90,15 @@ def test_a_nightly_job_is_learnt():
     evidence = np.bincount(days, found.evidence * [row[0] == "backup" for row in rows])
     assert evidence[0] > 2000
     assert evidence[-1] == 0
+
+
+def test_a_quiet_steady_attack_stays_surprising_for_days_after_its_evidence_ends():
+    steady = traffic(["monitor"], ["router"], 2 * 12 * 1440, at(0), 12 * 1440)
+    attack = traffic(["router"], ["thief"], 2 * 3 * 1440, at(9 * 1440), 3 * 1440)
+    rows = plant(steady, attack)
+    found, oracle = measure(rows), PlainSurprise()
+    expected = [oracle.measure(src, dst, time // MINUTE)[0] for src, dst, time, _ in rows]
+    np.testing.assert_allclose(found.surprise, expected, atol=1e-2)
+    thief = np.array([row[1] == "thief" for row in rows[-2000:]])
+    assert found.surprise[-2000:][thief].min() > found.surprise[-2000:][~thief].max()
+    assert not found.evidence[-2000:].any()
