@@ -62,7 +62,8 @@ class Layouts:
         self.kept_keys = [b"," + orjson.dumps(name) + b":" for name in self.kept_names]
         sources = (name for preset in allowed_presets(reading.format) for name in preset.src)
         named = (reading.src_field, reading.dst_field, reading.time_field, reading.weight_field)
-        self.header_words = frozenset(map(fold, (*sources, *filter(None, named))))
+        self.named_fields = tuple(filter(None, named))
+        self.header_words = frozenset(map(fold, (*sources, *self.named_fields)))
         """A header has at least one of these names."""
         self._native = Reading(format="native", keep_field=self.kept_names)
 

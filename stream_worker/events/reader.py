@@ -145,5 +145,7 @@ class Reader:
         if row.time is None and self.in_file:
             if layout.times:
                 raise Unreadable("missing time: the field is empty")
+            if not layout.names:
+                raise Unreadable("missing time: give its column's position with --time-field")
             raise Unreadable(f"missing time. Fields found: {list_fields(layout.names)}")
         return row

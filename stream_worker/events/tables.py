@@ -121,7 +121,9 @@ def explain_stray(text: str) -> str:
 
 def _is_headless(layouts: Layouts) -> bool:
     """Whether the settings place every field, by --columns or by positions."""
-    return bool(layouts.reading.columns) or layouts.of_columns(()).problem is None
+    reading = layouts.reading
+    by_position = all(map(str.isdigit, layouts.named_fields)) and layouts.of_columns(()).has_hosts
+    return bool(reading.columns) or by_position
 
 
 def _bounded(names: list[str]) -> tuple[str, ...]:

@@ -78,6 +78,15 @@ def test_header_is_passed_over_when_columns_go_by_position(save):
     assert (result.edges, [reject.origin for reject in result.rejects]) == (EDGES, [2])
 
 
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [({}, "position with --time-field"), ({"weight_by": "bytes"}, "no count of bytes")],
+)
+def test_position_that_was_not_given_is_asked_for(save, flags, cause):
+    with pytest.raises(InputError, match=cause):
+        read(save(ROWS), src_field="1", dst_field="2", **flags)
+
+
 def test_bad_first_line_of_json_is_no_title(save):
     result = read(save("oops\n" + json.dumps(OBJECTS[0])))
     assert (result.origins, [reject.origin for reject in result.rejects]) == ([2], [1])
