@@ -20,6 +20,7 @@ from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-d
 from stream_worker.errors import ClusterError, SettingsError
 from stream_worker.kafka.connecting import client_remedy, connection_remedy, is_refusal
 from stream_worker.kafka.failures import REMEDIES
+from stream_worker.kafka.producer import SteadyProducer
 from stream_worker.kafka.properties import client_properties, hide_secrets
 from stream_worker.settings.kafka import Connection
 
@@ -81,7 +82,7 @@ class Cluster:
 
     def producer(self, **rules: Any) -> Producer:
         """Keyword arguments are properties, with underscores for dots."""
-        return self._client(Producer, _PRODUCER_DEFAULTS, _dotted(rules))
+        return self._client(SteadyProducer, _PRODUCER_DEFAULTS, _dotted(rules))
 
     def consumer(self, group: str, **rules: Any) -> Consumer:
         fixed = _CONSUMER_RULES | {"group.id": group} | _dotted(rules)
