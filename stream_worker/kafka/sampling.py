@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import KafkaError
 
 from stream_worker.events.decoder import Decoder
 from stream_worker.kafka.cluster import Cluster, Topic
@@ -51,6 +51,15 @@ class Sample:
         )
 
 
+class _GrouplessReader(Reader):
+    """The client looks for the group's coordinator, though reading does not need one. A user who
+    may not is told so elsewhere, and still gets a sample."""
+
+    def _fail(self, partition: int, error: KafkaError) -> None:
+        if error.code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
+            super()._fail(partition, error)
+
+
 def sample_input(cluster: Cluster, settings: Settings, topic: Topic) -> Sample:
     partitions = range(topic.partitions)
     oldest = cluster.starts(topic.name, partitions)
@@ -65,7 +74,7 @@ def sample_input(cluster: Cluster, settings: Settings, topic: Topic) -> Sample:
     # The plain reader, since a sample takes it less time than the kernel takes to compile.
     decoders = {it: Decoder(settings.reading, 0, compiled=False) for it in tails}
     sources: dict[int, set[int]] = {it: set() for it in tails}
-    with closing(Reader(cluster, settings.topics.group, topic.name)) as reader:
+    with closing(_GrouplessReader(cluster, settings.topics.group, topic.name)) as reader:
         for fetched in _read(reader, heads, _HEAD_BYTES):  # a header there names the columns
             decoders[fetched.partition].decode_records(fetched.values, fetched.time_of)
         for fetched in _read(reader, tails, _TAIL_BYTES):
@@ -91,13 +100,7 @@ def _read(reader: Reader, spans: dict[int, range], most_bytes: int) -> Iterator[
     waited = 0.0
     while waited < _SECONDS and any(it in reader for it in room):
         began = time.monotonic()
-        try:
-            batch = reader.fetch(0.05)
-        except KafkaException as error:
-            # The client looks for the group's coordinator, though reading does not need one.
-            if error.args[0].code() != KafkaError.GROUP_AUTHORIZATION_FAILED:
-                raise
-            batch = []
+        batch = reader.fetch(0.05)
         waited += time.monotonic() - began
         for fetched in batch:
             partition, count = fetched.partition, 0

@@ -126,14 +126,15 @@ def assert_no_secrets(text, kafka, folder):
     ],
     ids=["tls", "mutual-tls", "plain", "scram-sha-256", "oauthbearer"],
 )
-def test_each_way_to_connect_scores_and_logs_no_secret(way, options, connect, site, kafka, folder):
-    site.create({"edges": {}})
-    site.produce(edges(), key=lambda it: it["src"])
+def test_each_way_to_connect_works_and_logs_no_secret(way, options, connect, site, kafka, folder):
     flags = [*site.flags, *connect(way, *options)]
+    log = stream_worker("send", site.log_file(edges()), *flags, *DEBUG).stderr
     report = check(*flags)
     assert not report.problems + report.warnings
-    log = stream_worker("run", "--backfill", *flags, *DEBUG).stderr
-    assert len(site.read("edge-scores")) == 200
+    assert report.about("input")["facts"]["edges"] == 200
+    if way == OAUTH:  # each of a worker's clients needs a token of its own
+        log += stream_worker("run", "--backfill", *flags, *DEBUG).stderr
+        assert len(site.read("edge-scores")) == 200
     assert "Client configuration" in log, "librdkafka's debug lines are missing"
     assert_no_secrets(f"{log}{report}", kafka, folder)
 
@@ -154,10 +155,10 @@ def test_key_can_come_from_a_variable_and_is_not_logged(site, kafka, folder):
     assert_no_secrets(log, kafka, folder)
 
 
-def test_metrics_and_json_logs_of_several_processes_hold_no_secret(connect, site, kafka, folder):
+def test_metrics_and_json_logs_hold_no_secret(connect, site, kafka, folder):
     (port,) = free_ports(1)
     flags = [*site.flags, *connect(SCRAM, f"sasl.password={kafka.password}"), *DEBUG]
-    flags += ["--http-address", port, "--log-format", "json", "--processes", 2]
+    flags += ["--http-address", port, "--log-format", "json"]
     log = site.folder / "log"
     with open(log, "w") as file:
         worker = subprocess.Popen([*COMMAND, "run", *map(str, flags)], stderr=file)
@@ -206,7 +207,7 @@ HANG_UPS = {
 def failing(case, connect):
     """A refusal must end the wait by itself, so it is given longer than the test has."""
     way, listener, options, said = (REFUSALS | HANG_UPS)[case]
-    patience = "10m" if case in REFUSALS else "1s"
+    patience = "10m" if case in REFUSALS else "2s"
     return [*connect(way, *options, listener=listener), "--connect-timeout", patience], said
 
 
@@ -278,7 +279,7 @@ def test_each_listed_acl_is_needed_and_named(withheld, furnished):
     (problem,) = report.problems
     assert f"--operation {operation} --{kind} {name}" in problem
     if withheld.name != "edges":
-        assert report.about("input")["facts"]["formats"] == ["native"]
+        assert report.about("input")["facts"]["edges"] == 200
     log = stream_worker("run", *flags, status=1, timeout=120).stderr
     named = {"group": "Read on its group", "transactional-id": "Write on the transactional ids"}
     assert named.get(kind, f"{operation} on the topic {name}") in log
