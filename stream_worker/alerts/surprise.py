@@ -22,7 +22,7 @@ _FAN_SLACK = 2.0
 _LATELY_SLACK = 32.0
 _NEW_TARGET = 4.0
 """How many times an edge counts when a spreading source reaches yet another host."""
-_STRANGER = 6.0
+_STRANGER = 4.0
 """Bits of rarity, over the partition's average, that make a source of note by itself."""
 
 

@@ -98,7 +98,7 @@ class PlainSurprise:
         evidence = surprise - min(rarity, self.rarity)
         surprise += math.log2(max(1, pair.lately / (32 + 1024 * min(1, pair.active / age))))
         if ratio <= 3:
-            stranger = rarity > self.rarity + 6 and self.of("in", dst).usual < 2
+            stranger = rarity > self.rarity + 4 and self.of("in", dst).usual < 2
             if first:
                 self.sources += 1
                 self.rarity += (rarity - self.rarity) / min(self.sources, 1024)
