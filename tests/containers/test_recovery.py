@@ -140,8 +140,8 @@ def test_killed_worker_comes_back_from_its_volume_and_scores_as_the_file_does(
     for emptied in admin.delete_records(everything).values():
         assert emptied.result(60).low_watermark > 0
     send(lines[2 * third :])
-    with container("run", "--backfill") as second:
-        finish(second)
+    with container("run", "--backfill").with_env("NUMBA_CHROME_TRACE", "/dev/stdout") as second:
+        assert json.loads(finish(second)) == [], "it compiled kernels"
         said = logs_of(second).splitlines()
     resumed = [it for it in said if "edges[" in it and "from a checkpoint" in it]
     assert len(resumed) == PARTITIONS, said
