@@ -18,8 +18,9 @@ _COLUMNS = ("topic", "partition", "offset", "generation", "written", "bytes", "s
 def execute(settings: Settings, arguments: Namespace) -> int:
     disk = DiskStore(settings.running.state_dir, settings.topics.group)
     stored = list(disk.load())
-    if settings.connection.brokers or settings.connection.kafka_config:
-        cluster = Cluster(settings.connection)
+    connection = settings.connection
+    if connection.brokers or connection.kafka_config or connection.kafka_option:
+        cluster = Cluster(connection)
         with cluster.explaining():
             cluster.connect()
             topic = cluster.topic(settings.topics.checkpoints)

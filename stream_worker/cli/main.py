@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import os
+import re
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -42,9 +43,16 @@ COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        typed = message.removeprefix("unrecognized arguments: ").split()[0].partition("=")[0]
-        near = suggestion(typed, map(flag_of, SPECS)) if typed.startswith("--") else ""
-        self.exit(2, f"{self.prog}: {message}.{near}\nSee `{self.prog} --help`.\n")
+        message = re.sub(r"(?s)(COMMAND: invalid choice):.*\(choose", r"\1 (choose", message)
+        self.exit(2, f"{self.prog}: {message}.\nSee `{self.prog} --help`.\n")
+
+
+def _unknown(words: list[str]) -> list[str]:
+    """Names flags and never values, since a mistyped flag's may be a secret."""
+    flags = [it.partition("=")[0] for it in words if re.match(r"--?[a-z-]+(=|$)", it)]
+    if words and not flags:
+        return ["An argument belongs to no flag. Look for a stray space, or a missing `=`."]
+    return [f"There is no flag {it}.{suggestion(it, map(flag_of, SPECS))}" for it in flags]
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -99,8 +107,17 @@ def _add_own_arguments(command: str, parser: argparse.ArgumentParser) -> None:
             help="Put up to N edges (1000) in each record.",
         )
     if command == "evaluate":
-        add("--label-field", default="label", metavar="FIELD", help="Marks attacks. (label)")
-        add("--attack-field", metavar="FIELD", help="Names the kind of attack. (found by itself)")
+        add(
+            "--label-field",
+            default="label",
+            metavar="FIELD",
+            help="Marks attacks; '' ignores labels. (label)",
+        )
+        add(
+            "--attack-field",
+            metavar="FIELD",
+            help="Names the kind of attack; may be the label field. (found by itself)",
+        )
         add("--report", metavar="FILE.html", help="Also write one self-contained page.")
 
 
@@ -117,14 +134,14 @@ def _flag_options(spec: Spec, shown: bool) -> dict[str, Any]:
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = build_parser()
-    arguments = parser.parse_args(argv)
+    arguments, unknown = parser.parse_known_args(argv)
     if not arguments.command:
         parser.print_help()
         return 2
     # numpy's BLAS would start a thread for each core, and nothing here needs them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        faults: list[str] = []
+        faults = _unknown(unknown)
         settings = load_settings(vars(arguments), os.environ, arguments.config, faults)
         set_up_logs(settings.logging)
         arguments.faults = faults

@@ -167,3 +167,18 @@ def test_check_explains_properties_that_make_no_client(options, said, closed, tm
 def test_check_without_a_broker_says_so(tmp_path):
     (problem,) = check("--state-dir", tmp_path).problems
     assert "Pass --brokers" in problem
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "said"),
+    [
+        (["run", "--kafka-opton", f"sasl.password={SECRET}"], 2, "Did you mean --kafka-option?"),
+        (["check", f"--sasl-password={SECRET}"], 1, "There is no flag --sasl-password."),
+        (["run", "--kafka-option", "sasl.password", SECRET], 2, "belongs to no flag"),
+        (["--kafka-option", f"sasl.password={SECRET}", "run"], 2, "invalid choice"),
+    ],
+)
+def test_mistyped_flag_does_not_show_its_value(words, status, said):
+    done = stream_worker(*words, status=status)
+    assert said in done.stdout + done.stderr
+    assert SECRET not in done.stdout + done.stderr
