@@ -45,11 +45,12 @@ class _Counted(NamedTuple):
     surprises: Surprises
 
     def join(self, later: "_Counted") -> "_Counted":
+        columns: Any = zip(self.surprises, later.surprises, strict=True)
         return _Counted(
             Edges.concatenate([self.edges, later.edges]),
             np.concatenate([self.clock, later.clock]),
             np.concatenate([self.flags, later.flags]),
-            Surprises._make(map(np.concatenate, zip(self.surprises, later.surprises, strict=True))),
+            Surprises._make(map(np.concatenate, columns)),
         )
 
 

@@ -33,13 +33,25 @@ class Detection:
         "5", "Cells that anograph-k starts from.", whole(1, 4096), "K", shapes_state=True
     )
     hashes: int = setting(
-        "2", "Matrices in a sketch.", whole(1, MAX_HASHES), "N", shapes_state=True
+        "2",
+        "Matrices in a sketch, or rows of counters for midas-f.",
+        whole(1, MAX_HASHES),
+        "N",
+        shapes_state=True,
     )
     buckets: int = setting(
-        "32", "Rows, and columns, of a matrix.", whole(1, MAX_BUCKETS), "N", shapes_state=True
+        "32",
+        "Rows, and columns, of a matrix. midas-f has its square in a row.",
+        whole(1, MAX_BUCKETS),
+        "N",
+        shapes_state=True,
     )
     decay: float = setting(
-        "0.9", "Share of a count that outlives a tick.", number(0, 1), "SHARE", shapes_state=True
+        "0.9",
+        "Share of a count that outlives a tick. midas-f always keeps half.",
+        number(0, 1),
+        "SHARE",
+        shapes_state=True,
     )
     undirected: bool = setting(
         "false", "Count each edge in both directions.", switch, shapes_state=True

@@ -24,13 +24,16 @@ STEPS = {
 
 
 def signal_at(step, number):
-    """On the fifth time that the step is passed."""
+    """When the step is passed for the third time with new scores behind it."""
+    scored, send_all = [], Output.send_all
+    Output.send_all = lambda *arguments: (send_all(*arguments), scored.append(True))
     owner, name = STEPS[step]
     original, calls = getattr(owner, name), itertools.count(1)
 
     def faulty(*arguments):
         result = original(*arguments)
-        if next(calls) == 5:
+        fresh, scored[:] = bool(scored), []
+        if fresh and next(calls) == 3:
             if step == "mid-checkpoint":
                 os.ftruncate(arguments[0], os.fstat(arguments[0]).st_size // 2)
             print(f"fault: {step}", file=sys.stderr, flush=True)

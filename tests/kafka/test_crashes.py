@@ -1,12 +1,13 @@
 """Exactly once when workers die."""
 
+import itertools
 import os
 import random
 import re
 import signal
 import time
 
-from tests.kafka.deployment import Differences, wait_until
+from tests.kafka.deployment import Differences, traffic, wait_until
 from tests.kafka.faulty_worker import STEPS
 
 STATIC = ("--instance-id", "one")
@@ -71,11 +72,10 @@ def test_at_least_once_repeats_only_identical_records(deployment):
 
 
 def test_comparison_fails_when_recovery_is_broken(deployment):
-    deployment.feed()
-    deployment.start(fault="drop-a-score")
-    deployment.wait_for_progress()
-    deployment.wait_for_progress()
-    deployment.finish(fault="forget-the-sketch")
+    connections = traffic()
+    for fault in ("drop-a-score", "forget-the-sketch"):
+        deployment.send(itertools.islice(connections, 8000))
+        deployment.backfill(fault=fault)
     differences = deployment.differences()["edge-scores"]
     assert differences.lost > 0
     assert differences.changed > 0
