@@ -1,0 +1,31 @@
+"""The files under test, and the programs that judge them."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+import yaml
+
+ROOT = Path(__file__).parents[2]
+_DEBIAN_PACKAGES = {"promtool": "prometheus", "systemd-analyze": "systemd"}
+
+
+def text(path):
+    return (ROOT / path).read_text()
+
+
+def document(path):
+    """A YAML or JSON file."""
+    return yaml.safe_load(text(path))
+
+
+def run_tool(name, *arguments):
+    """Skips the test where the program is missing, except in CI, which must not pass unchecked."""
+    if not shutil.which(name):
+        reason = f"needs {name} (on Debian: apt-get install {_DEBIAN_PACKAGES[name]})"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    return subprocess.run(
+        [name, *arguments], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
