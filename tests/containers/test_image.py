@@ -45,7 +45,7 @@ def test_no_detector_compiles_anything(shell, cpu):
         for emit, flag in (("edges", "edge-detector"), ("alerts", "graph-detector"))
         for name in choices(flag.replace("-", "_"))
     ]
-    commands.append("traced demo")  # the worker's own loop
+    commands += ["traced demo", "traced evaluate /tmp/log"]  # demo runs the worker's own loop
     compiled = shell("\n".join([f"export NUMBA_CPU_NAME={cpu}", TRACED, *commands]))
     assert dict(zip(commands, map(json.loads, compiled), strict=True)) == {
         it: [] for it in commands
