@@ -75,7 +75,7 @@ class Alerter:
         ratio = self._density.compare(window)
         if ratio > DENSE and window.end - window.start <= LONGEST_ALERT:
             alerts += self._judge_window(window, ratio)
-        return surprise_of(ratio), alerts
+        return surprise_of(ratio + window.evidence), alerts
 
     def finish(self) -> list[Alert]:
         """Alerts what is pending. Incidents stay open, in case more input follows."""

@@ -17,3 +17,5 @@ class Window:
     rows: int
     columns: int
     """The size of the dense block, in buckets."""
+    evidence: float = 0.0
+    """The sum over its edges: see Surprises."""

@@ -16,8 +16,8 @@ _PATTERNS = {
 
 def describe_activity(activity: Activity, beat: int) -> dict[str, Any]:
     """The fields of an alert that tell what happened."""
-    sources, source_count = _side(activity.sources, activity.evidence)
-    destinations, destination_count = _side(activity.destinations, activity.evidence)
+    sources, source_count = _side(activity.sources, activity)
+    destinations, destination_count = _side(activity.destinations, activity)
     pattern, sentence = _PATTERNS[source_count > 1, destination_count > 1]
     usual = activity.usual * 60 * SECOND / beat
     edges = _plural(activity.edges, "unusual edge")
@@ -63,11 +63,11 @@ def describe_window(window: Window, ratio: float) -> dict[str, Any]:
     }
 
 
-def _side(hosts: Hosts, total: float) -> tuple[list[str], int]:
+def _side(hosts: Hosts, activity: Activity) -> tuple[list[str], int]:
     """The hosts to name, and how many take part: bystanders are in neither."""
-    leading = hosts.leading(total)
+    leading = hosts.leading(activity.evidence)
     count = len(leading) if len(leading) < len(hosts.evidence) else hosts.count
-    return leading[:HOSTS_NAMED], count
+    return leading[:HOSTS_NAMED], min(count, activity.edges)  # a count may be an estimate
 
 
 def _hosts(names: list[str], count: int, role: str) -> str:

@@ -98,7 +98,7 @@ def score_footnotes(summary: Summary) -> list[str]:
         f"half hour, {per_window}.",
         f"{summary['attack_windows']:,} of {counted(summary['windows'], 'window')} of "
         f"{show_duration(window)} have {WINDOW_ATTACK_EDGES} or more attack edges. Window "
-        f"{SURPRISE} is made from {summary['graph_detector']}'s score; edge {SURPRISE} is the "
+        f"{SURPRISE} draws on {summary['graph_detector']}'s score; edge {SURPRISE} is the "
         "same under every detector.",
     ]
 

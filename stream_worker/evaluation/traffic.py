@@ -18,7 +18,9 @@ class Connection(NamedTuple):
 
     def encode(self) -> bytes:
         record = {"src": self.src, "dst": self.dst, "ts": self.ts}
-        return orjson.dumps(record | {"label": int(bool(self.attack)), "attack": self.attack or "-"})
+        return orjson.dumps(
+            record | {"label": int(bool(self.attack)), "attack": self.attack or "-"}
+        )
 
 
 class Attack(NamedTuple):

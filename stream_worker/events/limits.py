@@ -1,12 +1,14 @@
 """What a record may not exceed, and how one is refused."""
 
+from stream_worker.sketch import arguments
+
 MAX_RECORD_BYTES = 1 << 20
 """Of one edge's text. A packed Kafka record may hold any number of these."""
 MAX_DEPTH = 64
 MAX_FIELDS = 4096
 MAX_NAME_BYTES = 8192
 MAX_KEPT_BYTES = 1 << 16
-MAX_WEIGHT = 1e15
+MAX_WEIGHT = arguments.MAX_WEIGHT
 END_OF_TIME = 253_402_300_800_000_000
 """The first microsecond of the year 10000."""
 

@@ -68,6 +68,7 @@ class WindowScorer:
             end=start + self._detection.window,
             edges=tally.edges,
             weight=tally.weight,
+            evidence=tally.evidence,
             score=float(blocks.score),
             sources=_heaviest(tally, members, SRC),
             destinations=_heaviest(tally, members, DST),

@@ -1,8 +1,8 @@
 """Turns one partition's scored edges into reports: window tallies and evidence for alerts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
@@ -39,16 +39,31 @@ class Reporter:
         self._clock = int(clock[-1])
         edges = replace(edges, time=np.minimum(edges.time, clock))
         self._evidence.add(edges, clock - clock % self._slot, surprises)
-        late = flags == LATE
+        late, evidence = flags == LATE, surprises.evidence
+        # A late edge counts in the window that the clock stands in.
+        numbers = np.where(late, clock, edges.time) // self._detection.window
+        if (numbers[1:] < numbers[:-1]).any():
+            order = np.argsort(numbers, kind="stable")
+            edges, numbers, late, evidence = (
+                edges[order],
+                numbers[order],
+                late[order],
+                evidence[order],
+            )
+        rows, columns = self._sketch.cells(edges.src, edges.dst)
+        cells = rows[0] * self._detection.buckets + columns[0]
+        changes = (numbers[1:] != numbers[:-1]).nonzero()[0] + 1
         reports = []
-        for start, part, late_edges, cells in self._by_window(edges, clock, late):
+        for own in starmap(slice, pairwise([0, *changes.tolist(), len(edges)])):
+            start = int(numbers[own.start]) * self._detection.window
             if start not in self._windows:
                 self._windows[start] = OpenWindow(self._detection)
-            self._windows[start].add(part, late_edges, cells)
+            late_edges = int(np.count_nonzero(late[own]))
+            self._windows[start].add(edges[own], late_edges, cells[own], evidence[own])
             reports += self._take_windows([start])
         reports += self._take_windows(sorted(self._windows))
-        for slot, evidence in self._evidence.take(self._clock - self._clock % self._slot):
-            reports.append(Report("evidence", slot + self._slot - 1, slot, evidence=evidence))
+        for slot, payload in self._evidence.take(self._clock - self._clock % self._slot):
+            reports.append(Report("evidence", slot + self._slot - 1, slot, evidence=payload))
         return sorted(reports, key=lambda report: report.clock)
 
     def flush(self, clock: int) -> list[Report]:
@@ -58,22 +73,6 @@ class Reporter:
             *(Report("window", clock, start, window.tally()) for start, window in windows),
             *(Report("evidence", clock, slot, None, it) for slot, it in self._evidence.take(None)),
         ]
-
-    def _by_window(
-        self, edges: Edges, clock: NDArray[np.int64], late: NDArray[np.bool_]
-    ) -> Iterator[tuple[int, Edges, int, NDArray[np.int64]]]:
-        """A late edge counts in the window that the clock stands in."""
-        numbers = np.where(late, clock, edges.time) // self._detection.window
-        if (numbers[1:] < numbers[:-1]).any():
-            order = np.argsort(numbers, kind="stable")
-            edges, numbers, late = edges[order], numbers[order], late[order]
-        rows, columns = self._sketch.cells(edges.src, edges.dst)
-        cells = rows[0].astype(np.int64) * self._detection.buckets + columns[0]
-        changes = (numbers[1:] != numbers[:-1]).nonzero()[0] + 1
-        for first, stop in pairwise([0, *changes.tolist(), len(edges)]):
-            start = int(numbers[first]) * self._detection.window
-            late_edges = int(np.count_nonzero(late[first:stop]))
-            yield start, edges[first:stop], late_edges, cells[first:stop]
 
     def _take_windows(self, starts: list[int]) -> list[Report]:
         life = self._detection.window + self._detection.grace

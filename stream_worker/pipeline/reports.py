@@ -29,6 +29,8 @@ class Report:
     """Wall time, stamped by whoever carries the report. 0 where there is none."""
     shape: str = ""
     """`shape_of` the sender's settings, stamped likewise."""
+    serial: tuple[int, int] = (0, 0)
+    """For windows and evidence, stamped likewise: rises, and is the same if it is sent again."""
 
     def encode(self) -> bytes:
         fields = {name: getattr(self, name) for name in self.__slots__}
@@ -41,6 +43,7 @@ class Report:
             raise ValueError(f"it is not of report format {VERSION}; a newer worker may write it")
         fields = decode_state(data[1:])
         fields["tally"] = fields["tally"] and Tally(*fields["tally"])
+        fields["serial"] = tuple(fields["serial"])
         return cls(**fields)
 
 

@@ -26,6 +26,7 @@ class Tally(NamedTuple):
     edges: int
     late: int
     weight: float
+    evidence: float
     cells: NDArray[np.int64]
     """Flat indices of the sketch's cells that are not zero, and their counts."""
     counts: NDArray[np.float64]
@@ -40,7 +41,7 @@ class Tally(NamedTuple):
     def total(cls, tallies: Sequence[Self]) -> Self:
         if len(tallies) == 1:
             return tallies[0]
-        edges, late, weight, cells, counts, pairs, pair_weights, text, spans = zip(
+        edges, late, weight, evidence, cells, counts, pairs, pair_weights, text, spans = zip(
             *tallies, strict=True
         )
         summed = np.bincount(np.concatenate(cells), np.concatenate(counts)).astype(np.float64)
@@ -50,6 +51,7 @@ class Tally(NamedTuple):
             sum(edges),
             sum(late),
             sum(weight),
+            sum(evidence),
             used,
             summed[used],
             np.concatenate(pairs),
@@ -74,31 +76,33 @@ class OpenWindow:
 
     def __init__(self, detection: Detection) -> None:
         self._sketch = empty_sketch(detection)
-        self._totals = np.zeros(3)  # edges, late edges, weight
+        self._totals = np.zeros(4)  # edges, late edges, weight, evidence
         self._ways = np.full((_SETS, _WAYS), -1, np.int16)
         self._pairs = np.empty((0, 2), np.uint64)
         self._weights = np.empty((0, 2))  # since the pair came in; and with what it displaced
         self._text = np.empty(0, np.uint8)
         self._spans = np.empty((0, 2, 2), np.int64)
 
-    def add(self, edges: Edges, late: int, cells: NDArray[np.int64]) -> None:
+    def add(
+        self, edges: Edges, late: int, cells: NDArray[np.int64], evidence: NDArray[np.float64]
+    ) -> None:
         """`cells` numbers each edge's cell in the first matrix."""
         self._sketch.update_hashed(edges.src, edges.dst, edges.weight)
         self._totals[1] += late
         table = (self._totals, self._ways, self._pairs, self._weights)
         self._pairs, self._weights, named_by = _count_pairs(
-            table, cells, edges.src, edges.dst, edges.weight
+            table, cells, edges.src, edges.dst, edges.weight, evidence
         )
         self._text, self._spans = _copy_names(
             self._text, self._spans, named_by, edges.text, edges.spans
         )
 
     def tally(self) -> Tally:
-        edges, late, weight = self._totals.tolist()
+        edges, late, weight, evidence = self._totals.tolist()
         counts = self._sketch.counts.ravel()
         cells = (counts != 0).nonzero()[0]
         pairs = (self._pairs, self._weights[:, 0].copy(), self._text, self._spans)
-        return Tally(int(edges), int(late), weight, cells, counts[cells], *pairs)
+        return Tally(int(edges), int(late), weight, evidence, cells, counts[cells], *pairs)
 
     def state(self) -> State:
         arrays = {name: getattr(self, f"_{name}").copy() for name in _ARRAYS}
@@ -120,6 +124,7 @@ def _count_pairs(
     src: NDArray[np.uint64],
     dst: NDArray[np.uint64],
     weight: NDArray[np.float64],
+    evidence: NDArray[np.float64],
 ) -> tuple[NDArray[np.uint64], NDArray[np.float64], NDArray[np.int64]]:
     """The new pairs and weights, and for each pair the row that brought it in, or -1."""
     totals, ways, old_pairs, old_weights = table
@@ -152,6 +157,7 @@ def _count_pairs(
         weights[entry, 0] += weight[row]
         weights[entry, 1] += weight[row]
         totals[2] += weight[row]
+        totals[3] += evidence[row]
     totals[0] += len(src)
     return pairs[:used], weights[:used], named_by[:used]
 

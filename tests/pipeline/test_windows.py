@@ -34,8 +34,9 @@ def test_pairs_of_a_window_agree_with_plain_space_saving(seed):
     cells = np.array([(names.index(s) * 31 + names.index(d)) % 50 * 41 for s, d, *_ in rows])
     edges, window = edges_of(rows), OpenWindow(Detection())
     for first, stop in cuts(len(rows), chance):
-        window.add(edges[first:stop], 0, cells[first:stop])
+        window.add(edges[first:stop], 0, cells[first:stop], edges.weight[first:stop])
     tally = window.tally()
+    assert tally.weight == tally.evidence == pytest.approx(edges.weight.sum())
     pairs = [tuple(tally.text[a:b].tobytes().decode() for a, b in it) for it in tally.spans]
     assert dict(zip(pairs, tally.pair_weights, strict=True)) == plain_space_saving(rows, cells)
 
@@ -56,7 +57,7 @@ def test_window_names_the_block_heaviest_first_and_no_bystander():
 
 def test_window_holds_a_bounded_number_of_names():
     edges, window = edges_of([(f"h{it}", "v", 0) for it in range(50_000)]), OpenWindow(Detection())
-    window.add(edges, 0, np.arange(len(edges)))
+    window.add(edges, 0, np.arange(len(edges)), edges.weight)
     assert (window.tally().edges, len(window.tally().pairs)) == (50_000, MOST_PAIRS)
 
 
