@@ -186,7 +186,8 @@ def _container(stack):
     except (docker.errors.DockerException, OSError):
         return None
     (port,) = free_ports(1)
-    container = DockerContainer(IMAGE).with_bind_ports(9092, ("127.0.0.1", port))
+    container = DockerContainer(IMAGE)
+    container.ports["9092/tcp"] = ("127.0.0.1", port)  # with_bind_ports takes no address
     for key, value in {
         "NODE_ID": 0,
         "PROCESS_ROLES": "broker,controller",

@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 CRASHED = 70
 """The exit status after a fault of the program's own, which a restart may cure."""
+_STUCK_SECONDS = 300
 
 
 def stop_on_signal(seconds: float) -> threading.Event:
@@ -39,10 +40,22 @@ def stop_on_signal(seconds: float) -> threading.Event:
     return stop
 
 
+def _end_if_stuck(metrics: Metrics) -> None:
+    """Counts its own rounds, not the time, so a process that was only paused is left alone."""
+    last_beat, rounds = 0.0, 0
+    while rounds < _STUCK_SECONDS:
+        time.sleep(1)
+        beat = metrics["loop_age_seconds"]
+        last_beat, rounds = beat, rounds + 1 if beat and beat == last_beat else 0
+    log.error("the loop has stood still for %d s; ending, so as to be restarted", rounds)
+    os._exit(CRASHED)
+
+
 def work(settings: Settings, metrics: Metrics, stop: threading.Event, started: int) -> int:
     # Not at the top: a supervisor has no need to load numba.
     from stream_worker.kafka.worker import run_worker
 
+    threading.Thread(target=_end_if_stuck, args=(metrics,), daemon=True).start()
     try:
         run_worker(Cluster(settings.connection), settings, metrics, stop, started)
     except StreamWorkerError as error:

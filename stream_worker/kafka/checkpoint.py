@@ -38,6 +38,8 @@ class Bookmark:
     """Of the newest checkpoint. 0 before the first."""
     edges: int = 0
     origin_edges: int = 0
+    reports: int = 0
+    """Window tallies and evidence sent."""
     reset_at: int = 0
     """When --reset-state was passed, if that began this lineage."""
     flushed: int = -1

@@ -166,6 +166,8 @@ class Cluster:
     def _offsets(
         self, topic: str, partitions: Iterable[int], spec: Any, stable: bool, timeout: float
     ) -> list[int]:
+        # The admin client would go on asking a leader that has died, so have it look again.
+        self.admin.list_topics(topic, timeout)
         wanted = [TopicPartition(topic, partition) for partition in partitions]
         level = IsolationLevel.READ_COMMITTED if stable else IsolationLevel.READ_UNCOMMITTED
         futures = self.admin.list_offsets(

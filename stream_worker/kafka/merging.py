@@ -34,6 +34,7 @@ class MergingTask(GatheringTask[tuple[bytes, int]]):
         self.merger = Merger(settings.detection, settings.alerting, len(commits))
         self._shape = shape_of(settings.detection)
         self._joiners = [Joiner() for _ in commits]
+        self._serials = [(0, 0)] * len(commits)
         self._finished = False
         super().__init__(context, merging_claim(context), commits)
 
@@ -59,10 +60,11 @@ class MergingTask(GatheringTask[tuple[bytes, int]]):
             self.bookmark = replace(self.bookmark, finished=sum(self.merger.watermark.ends or ()))
 
     def own_state(self) -> State:
-        return {"merger": self.merger.state()}
+        return {"merger": self.merger.state(), "serials": [list(it) for it in self._serials]}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.merger.restore(state["merger"])
+        self._serials = [tuple(it) for it in state["serials"]]
 
     def _next_report(self, partition: int) -> Report | None:
         while self.waiting[partition]:
@@ -80,6 +82,11 @@ class MergingTask(GatheringTask[tuple[bytes, int]]):
                         "--hashes, --buckets, --undirected, --tick, --window, --grace or --seed "
                         "than this one.\nGive all workers the same, and pass --reset-state."
                     )
+            elif any(report.serial):
+                # Without transactions, a scorer that crashed sends some again.
+                if report.serial > self._serials[partition]:
+                    self._serials[partition] = report.serial
+                    return report
             elif report.kind != "end" or report.sent_at >= self.bookmark.reset_at:
                 return report
         return None

@@ -12,11 +12,13 @@ from confluent_kafka import KafkaError, KafkaException, Message, Producer, Topic
 from stream_worker.kafka.cluster import Cluster
 from stream_worker.kafka.failures import is_permanent
 from stream_worker.kafka.metrics import Metrics
+from stream_worker.kafka.producer import within_deadline
 from stream_worker.settings.kafka import Running
 
 log = logging.getLogger(__name__)
 
 _STEP_SECONDS = 2.0
+_CALL_SECONDS = 5.0
 _FENCED = (KafkaError._FENCED, KafkaError.PRODUCER_FENCED, KafkaError.INVALID_PRODUCER_EPOCH)
 
 
@@ -156,7 +158,7 @@ class Output:
         while True:
             self._metrics.beat()
             try:
-                call(5 * _STEP_SECONDS)
+                within_deadline(call, _CALL_SECONDS)
                 return
             except KafkaException as error:
                 if not error.args[0].retriable() or time.monotonic() > deadline:

@@ -1,11 +1,31 @@
-"""A producer whose fatal errors, such as being fenced, always arrive as KafkaException."""
+"""Guards around the producer, so that each of its failures arrives as a KafkaException."""
 
+import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from confluent_kafka import KafkaError, KafkaException, Producer
 
 Result = TypeVar("Result")
+
+
+def within_deadline(call: Callable[[float], object], seconds: float) -> None:
+    """Runs `call(seconds)`, and does not trust it to return. librdkafka 2.16 waits for ever in
+    `send_offsets_to_transaction` once the group coordinator that it knew has left the cluster.
+    The error raised then is fatal: the producer must be left to its thread, and replaced."""
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call(seconds))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    if not wait([outcome], seconds + 2).done:
+        raise KafkaException(KafkaError(KafkaError._FATAL, "the producer is stuck", fatal=True))
+    outcome.result()
 
 
 class SteadyProducer(Producer):

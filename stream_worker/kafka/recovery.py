@@ -132,6 +132,8 @@ def expired(where: str, needed: int, oldest: int, what: str) -> StateError:
 
 def moved(claim: Claim | str, was: int, now: int) -> StateError:
     fate = f"was reset to {now}" if now >= 0 else "is gone: it expired or was deleted"
+    if now == was:
+        fate = "was written again by something else, which erased the worker's bookmark"
     return StateError(
         f"{claim}: the state stands at offset {was}, but the group's committed offset {fate}.\n"
         f"{RESET} from there. Records that are read again will be scored again."

@@ -58,6 +58,7 @@ class ScoringTask(Task):
         self._last_edge_at = time.time()
         self._clock_is_news = False
         self._ended_at = -1
+        self._reports = bookmark.reports
         self.replaying = bool(standing)
         if standing:
             self._load(oldest)
@@ -93,7 +94,12 @@ class ScoringTask(Task):
         if self._clock_is_news:
             self._send([self.scorer.clock_report()])
         if not self.replaying:
-            self.bookmark = replace(self.bookmark, offset=self.position, edges=self.scorer.sequence)
+            self.bookmark = replace(
+                self.bookmark,
+                offset=self.position,
+                edges=self.scorer.sequence,
+                reports=self._reports,
+            )
 
     def checkpoint_is_due(self, leaving: bool) -> bool:
         return not self.replaying and super().checkpoint_is_due(leaving)
@@ -135,6 +141,9 @@ class ScoringTask(Task):
 
     def _send(self, reports: list[Report], at: float | None = None) -> None:
         for report in reports:
+            if report.kind in ("window", "evidence"):
+                self._reports += 1
+                report.serial = (self.bookmark.lineage, self._reports)
             report.sent_at, report.shape = int((at or time.time()) * 1e6), self._shape
             for part in cut(report.encode()):
                 self.context.output.send(

@@ -33,7 +33,7 @@ class Tasks:
         )
         repartition = context.settings.running.repartition
         self._rekeyer_goes_with = context.layout.scored.partitions - 1 if repartition else -1
-        self._patience = 1.0
+        self._waited = 0.0
 
     def __iter__(self) -> Iterator[Task]:
         yield from self.scorers.values()
@@ -65,12 +65,27 @@ class Tasks:
             if self._rekeyer_goes_with in held and not self.rekeyer:
                 commits = committed(consumer, layout.input.name, everything, self._patience)
                 self.rekeyer = RekeyingTask(context, commits)
-            self._patience = 1.0
+            self._waited = 0.0
         except KafkaException as error:
             if not is_delay(error):
                 raise
-            log.info("waiting to recover: %s", context.cluster.explain(error))
-            self._patience = min(self._patience + 1, 5.0)
+            self._wait(context.cluster.explain(error))
+
+    def _wait(self, cause: str) -> None:
+        self._waited += self._patience
+        if self._waited < self._context.settings.running.transaction_timeout / 1e6 + 30:
+            log.info("waiting for the last owner's transaction to end: %s", cause)
+        else:
+            log.error(
+                "no committed offsets after %.0f s: %s. If the brokers are well, a transaction "
+                "hangs in __consumer_offsets: see `kafka-transactions.sh find-hanging`.",
+                *(self._waited, cause),
+            )
+
+    @property
+    def _patience(self) -> float:
+        """Short at first, since the partitions that do run wait too."""
+        return min(1 + self._waited / 4, 10.0)
 
     def drop(self, partitions: set[int]) -> None:
         for partition in partitions & self.scorers.keys():

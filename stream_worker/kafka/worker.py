@@ -68,6 +68,8 @@ class Worker:
         self._keys_checked = running.repartition
         self._failures = 0
         self._connect()
+        context.metrics.clear_gauges()  # the loop is not stuck, however long compiling takes
+        log.info("loading the kernels; the first start on a machine compiles them, in a minute")
         warm_kernels(context.settings)
         self._tasks = Tasks(context)
         self._member = Member(context, self._hand_over)
@@ -85,16 +87,17 @@ class Worker:
                     self._roll_back(error.args[0])
                     stop.wait(min(0.05 * 2**self._failures, 3.0))
             self._hand_over(self._member.partitions, lost=False)
-            log.info("backfill complete" if done else "stopped cleanly")
+            ending = "backfill complete" if done else "stopped cleanly"
         except KafkaException as error:
             if is_permanent(error.args[0]):
                 raise
-            log.warning("stopped without a last commit: %s", context.cluster.explain(error))
+            ending = f"stopped without a last commit: {context.cluster.explain(error)}"
         finally:
             context.metrics.clear_gauges()
             self._tasks.close()
             context.output.abort()
             self._member.close()
+        log.info("%s", ending)
 
     def _turn(self) -> bool:
         """One round of the loop. Returns whether a backfill is done."""

@@ -22,12 +22,12 @@ def test_flag_beats_variable_beats_file(tmp_path):
 def test_lists_and_kafka_properties_come_from_every_place(tmp_path):
     config = tmp_path / "worker.toml"
     config.write_text('allow = ["x"]\n[kafka-option]\nlinger.ms = 5\n"ssl.ca.location" = "a,b"')
-    environment = {"STREAM_WORKER_ALLOW": "a, b", "STREAM_WORKER_KAFKA__SASL_PASSWORD": "p=1"}
+    environment = {"STREAM_WORKER_ALLOW": "a, b", "STREAM_WORKER_KAFKA__SASL_PASSWORD": "hunter=2"}
     settings, _ = load({"kafka_option": ["acks=all"]}, environment, str(config))
     assert settings.alerting.allow == ("a", "b")
-    expected = ("linger.ms=5", "ssl.ca.location=a,b", "sasl.password=p=1", "acks=all")
+    expected = ("linger.ms=5", "ssl.ca.location=a,b", "sasl.password=hunter=2", "acks=all")
     assert settings.connection.kafka_option == expected
-    assert "p=1" not in repr(settings)
+    assert "hunter" not in repr(settings)
 
 
 def test_seed_comes_from_a_file_and_a_bad_one_is_not_shown(tmp_path):

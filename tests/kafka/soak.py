@@ -26,7 +26,7 @@ WEIGHTS = {
     "state folder deleted": 6,
     "checkpoints truncated": 5,
     "checkpoints bit-flipped": 5,
-    "broker killed and restarted": 3,
+    "broker restarted": 3,
 }
 
 
@@ -57,8 +57,8 @@ class Soak:
             time.sleep(7 + self.chance.random())
             worker.signal(signal.SIGCONT)
             return time.monotonic()
-        elif fault == "broker killed and restarted":
-            self.kafka.kill()
+        elif fault == "broker restarted":
+            self.kafka.kill(how=signal.SIGTERM)
             self.kafka.start()
             self.kafka.wait()
             return time.monotonic()

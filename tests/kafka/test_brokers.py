@@ -13,7 +13,7 @@ def test_broker_restart_changes_nothing_and_a_stop_without_it_ends_in_time(tmp_p
         leaving = deployment.start("--stop-timeout", "2s", state="b")
         leaving.wait_until_ready()
         deployment.wait_for_progress()
-        kafka.kill()
+        kafka.kill(how=signal.SIGTERM)
         leaving.signal(signal.SIGTERM)
         assert leaving.process.wait(timeout=15) in (0, 1)
         kafka.start()
@@ -24,13 +24,17 @@ def test_broker_restart_changes_nothing_and_a_stop_without_it_ends_in_time(tmp_p
         deployment.assert_exact()
 
 
-def test_losing_a_leader_of_three_changes_nothing(tmp_path):
+def test_losing_a_leader_of_three_that_also_coordinates_the_group_changes_nothing(tmp_path):
     with LocalKafka(3) as kafka, Deployment(kafka.address, tmp_path, copies=3) as deployment:
         deployment.feed(rate=1000)
         worker = deployment.start()
         deployment.wait_for_progress()
         topic = deployment.prefix + "edges"
-        kafka.kill(deployment.admin.list_topics(topic, 30).topics[topic].partitions[0].leader)
+        group = deployment.admin.describe_consumer_groups([deployment.group])[deployment.group]
+        coordinator = group.result().coordinator.id
+        partitions = deployment.admin.list_topics(topic, 30).topics[topic].partitions.values()
+        assert coordinator in [partition.leader for partition in partitions]
+        kafka.kill(coordinator)
         deployment.wait_for_progress()
         deployment.wait_for_progress()
         assert worker.alive()

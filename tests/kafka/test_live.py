@@ -52,7 +52,7 @@ def test_windows_reported_early_while_idle_are_counted_once_after_a_crash(deploy
 
 def test_metrics_add_up_over_processes_and_logs_are_json(deployment):
     deployment.send(traffic())
-    deployment.send_raw([b"junk", b'{"event_type":"stats","timestamp":"2024-01-01T00:00:00Z"}'])
+    deployment.send_raw([b"junk", b'{"_path":"dns","ts":1,"uid":"C1","query":"a.example"}'])
     deployment.send_raw([b'{"src":"<b>","dst":"b","ts":1000000000}'])
     worker = deployment.start("--processes", 2, "--log-format", "json")
     assert worker.get("/readyz")[0] == 503
