@@ -89,12 +89,6 @@ def measure(
                 yield Measurement(detector, data, len(edges), ours, against, theirs, target, whole)
 
 
-def authors_program_seconds(stream: Stream, anograph: Path, repeats: int = 3) -> list[float]:
-    """Wall times of their AnoEdge-G from start to exit: it reads integer CSV and writes scores."""
-    with peer_folder(stream) as folder:
-        return [run_anograph(anograph, "anoedge-g", folder).program_seconds for _ in range(repeats)]
-
-
 def table_row(row: Measurement) -> str:
     cells = [row.detector, row.data, f"{row.edges:,}", f"{statistics.median(row.seconds):.3f}"]
     if row.against:
@@ -150,10 +144,18 @@ def main() -> None:
     if options.repeats < 1 or (options.edges is not None and options.edges < 1):
         parser.error("--repeats and --edges must be 1 or more")
     stream = darpa.load(options.data, options.edges)
+    report(stream, options.anograph, options.midas, options.repeats)
+
+
+def report(stream: Stream, anograph: Path | None, midas: Path | None, repeats: int) -> list[float]:
+    """Prints the table. Returns the wall times of the authors' whole AnoEdge-G on DARPA."""
+    whole = []
     print("| Detector | Data | Edges | Seconds | Against | Its seconds | Ratio | Target |")
     print("|---|---|--:|--:|---|--:|--:|--:|")
-    for row in measure(stream, options.anograph, options.midas, options.repeats):
+    for row in measure(stream, anograph, midas, repeats):
         print(table_row(row), flush=True)
+        whole += row.program_seconds if (row.detector, row.data) == ("anoedge-g", "DARPA") else []
+    return whole
 
 
 if __name__ == "__main__":
