@@ -17,7 +17,7 @@ def copy(brokers: str, group: str, source: str, target: str) -> None:
             "fetch.wait.max.ms": 50,
             "max.partition.fetch.bytes": 262_144,
             "fetch.max.bytes": 1_048_576,
-            "queued.min.messages": 30_000,
+            "queued.min.messages": 100_000,
         }
     )
     quick = {"compression.type": "lz4", "linger.ms": 20, "delivery.report.only.error": True}

@@ -5,11 +5,12 @@ import subprocess
 import sys
 import time
 import uuid
-from contextlib import closing
+from collections import defaultdict
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from confluent_kafka import Consumer, TopicPartition
+from confluent_kafka import Consumer, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
 from stream_worker.kafka.checkpoint import Bookmark
@@ -35,7 +36,7 @@ class Run(NamedTuple):
 class Rig:
     def __init__(self, brokers: str, folder: Path) -> None:
         self.brokers, self.folder = brokers, folder
-        self.admin = AdminClient({"bootstrap.servers": brokers})
+        self.admin = AdminClient({"bootstrap.servers": brokers, "log_level": 0})
 
     def load(self, path: Path, *flags: str, partitions: int = 4) -> Input:
         topic = f"in-{uuid.uuid4().hex[:8]}"
@@ -55,7 +56,9 @@ class Rig:
 
     def worker(self, source: Input, *flags: str) -> Run:
         group = new_group()
-        return self.watch(self.worker_command(source, group, *flags), source, group)
+        # The last commit is the merger's, when it has closed every window.
+        command = self.worker_command(source, group, "--backfill", *flags)
+        return self.watch(command, source, group, TopicPartition(f"{group}-reports", 0))
 
     def peer(self, python: str, module: str, source: Input) -> Run:
         group = new_group()
@@ -65,32 +68,42 @@ class Rig:
         command = [python, "-m", module, self.brokers, group, source.topic, f"{group}-out"]
         return self.watch(command, source, group)
 
-    def watch(self, command: list[str], source: Input, group: str) -> Run:
+    def watch(
+        self, command: list[str], source: Input, group: str, merger: TopicPartition | None = None
+    ) -> Run:
         wanted = [TopicPartition(source.topic, it) for it in range(source.partitions)]
         config = {"group.id": group, "isolation.level": "read_uncommitted"}
-        first, done = None, 0
+        wanted += [merger] if merger else []
+        first, done, merged, family = None, 0, not merger, []
+        cpu, peak = defaultdict[int, float](float), 0.0
         with (
             closing(Consumer({"bootstrap.servers": self.brokers, **config})) as consumer,
             subprocess.Popen(command) as process,
         ):
             try:
-                while done < source.edges:
-                    if process.poll() is not None:
+                while done < source.edges or not merged:
+                    if process.poll():
                         raise SystemExit(f"{command[:4]} ended early")
                     time.sleep(0.02)
-                    done = sum(map(_edges_done, consumer.committed(wanted, 60)))
+                    with suppress(KafkaException):  # a new broker has no coordinator at first
+                        commits = consumer.committed(wanted, 60)
+                        done = sum(map(_edges_done, commits[: source.partitions]))
+                        mark = Bookmark.decode(commits[-1].metadata)
+                        merged = merged or bool(mark and mark.finished >= 0)
                     if done and not first:
-                        first = done, time.monotonic(), _cpu_seconds(process.pid)
+                        first, family = (done, time.monotonic()), _family(process.pid)
+                        cpu_before = sum(map(_cpu_seconds, family))
+                    for pid in family:  # read as they go, since a process may end at any moment
+                        cpu[pid] = max(cpu[pid], _cpu_seconds(pid))
+                        peak = max(peak, peak_megabytes(pid))
                 assert first
                 if first[0] == done:
                     raise SystemExit("The input is too short to time: one commit took it all.")
                 edges, seconds = done - first[0], time.monotonic() - first[1]
-                cpu = _cpu_seconds(process.pid) - first[2]
-                peak = max(map(peak_megabytes, _family(process.pid)))
             finally:
                 process.terminate()
         self.delete(group)
-        return Run(edges / seconds, cpu / edges * 1e6, peak)
+        return Run(edges / seconds, (sum(cpu.values()) - cpu_before) / edges * 1e6, peak)
 
     def delete(self, prefix: str) -> None:
         names = [it for it in self.admin.list_topics(timeout=30).topics if it.startswith(prefix)]
@@ -103,7 +116,7 @@ def new_group() -> str:
 
 
 def peak_megabytes(pid: int) -> float:
-    status = Path(f"/proc/{pid}/status").read_text()
+    status = _read(Path(f"/proc/{pid}/status"))
     return int((status.partition("VmHWM:")[2] or "0").split()[0]) * 1024 / 1e6
 
 
@@ -118,12 +131,16 @@ def _family(pid: int) -> list[int]:
 
 
 def _cpu_seconds(pid: int) -> float:
-    ticks = sum(int(it) for own in _family(pid) for it in _stat(Path(f"/proc/{own}/stat"))[11:13])
+    ticks = sum(int(it) for it in _stat(Path(f"/proc/{pid}/stat"))[11:13])
     return ticks / os.sysconf("SC_CLK_TCK")
 
 
 def _stat(path: Path) -> list[str]:
+    return _read(path).rpartition(")")[2].split()
+
+
+def _read(path: Path) -> str:
     try:
-        return path.read_text().rpartition(")")[2].split()
+        return path.read_text()
     except OSError:
-        return []
+        return ""

@@ -10,10 +10,11 @@ from pathlib import Path
 
 from benchmarks.rig import Rig, Run
 
-MIN_SURPRISE = "20"
+MIN_SURPRISE = "30"
 QUIX_EDGES = 1_000_000
 BARE, ONE, TWO = "Bare copy loop", "One worker", "Two processes"
 PACKED = f"Packed, --min-surprise {MIN_SURPRISE}"
+PACKED_TWO = "Packed, two processes"
 QUIX, SHORT = "Quix Streams, first million", "One worker, first million"
 
 
@@ -31,6 +32,7 @@ def report(rig: Rig, data: Path, repeats: int, quix: str | None, plot: Path | No
         ONE: lambda: rig.worker(single),
         TWO: lambda: rig.worker(single, "--processes", "2"),
         PACKED: lambda: rig.worker(packed, "--min-surprise", MIN_SURPRISE),
+        PACKED_TWO: lambda: rig.worker(packed, "--min-surprise", MIN_SURPRISE, "--processes", "2"),
     }
     if quix:
         short = rig.load(head(data, QUIX_EDGES, rig.folder))

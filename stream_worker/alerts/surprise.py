@@ -44,7 +44,7 @@ class EdgeSurprise:
 
     >>> rows = [("a", "b", minute, 1.0) for minute in range(30)] + [("c", "b", 30, 1.0)] * 500
     >>> edges = Edges.from_rows(rows, seed=1)
-    >>> found = EdgeSurprise(Detection()).measure(edges, edges.time, edges.weight)
+    >>> found = EdgeSurprise(Detection()).measure(edges, edges.time)
     >>> found.surprise[[29, -1]].round()
     array([ 1., 12.])
     """
@@ -54,9 +54,7 @@ class EdgeSurprise:
         self._table = np.zeros(baselines.ENTRIES, baselines.ENTRY)
         self._habits = np.zeros(1, HABITS)
 
-    def measure(
-        self, edges: Edges, tick: NDArray[np.int64], score: NDArray[np.float64]
-    ) -> Surprises:
+    def measure(self, edges: Edges, tick: NDArray[np.int64]) -> Surprises:
         """`tick` is the partition's clock at each edge, and never falls."""
         size = len(edges)
         found = Surprises(np.empty(size), np.zeros(size), np.zeros(size), np.zeros(size, np.uint8))

@@ -17,5 +17,6 @@ class Window:
     rows: int
     columns: int
     """The size of the dense block, in buckets."""
+    late: int = 0
     evidence: float = 0.0
     """The sum over its edges: see Surprises."""

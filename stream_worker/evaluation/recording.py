@@ -119,7 +119,7 @@ def record(
             for name, scorer in graph_rivals.items():
                 findings.blocks[name].append(Block.of(scorer.score(it.window.start, it.tally)))
             findings.starts.append(it.window.start)
-            findings.late += it.tally.late
+            findings.late += it.window.late
             findings.exhibit(it)
 
     times, sources, attacked = _Column(np.int64), _Column(np.uint64), _Column(np.uint64)

@@ -21,8 +21,13 @@ class Lines:
 
     def split(self) -> list[bytes]:
         """The records without their newlines."""
-        records = self.data.split(b"\n")
-        records.pop()
+        width = int(np.diff(self.ends, prepend=0).max(initial=1))
+        if width * len(self) > 2 * len(self.data):
+            return self.data.split(b"\n")[:-1]
+        # numpy makes bytes from rows padded with NUL, which JSON never ends in, faster.
+        rows = np.zeros((len(self), width), np.uint8)
+        _spread(np.frombuffer(self.data, np.uint8), self.ends, rows)
+        records: list[bytes] = rows.view(f"S{width}").ravel().tolist()
         return records
 
     @staticmethod
@@ -38,6 +43,15 @@ class Lines:
         # A stable sort merges runs, and each part's positions are usually one run.
         moved, ends = _gather(data, bounds, np.argsort(np.concatenate(orders), kind="stable"))
         return Lines(moved.tobytes(), ends)
+
+
+@kernel
+def _spread(data: NDArray[np.uint8], ends: NDArray[np.int64], rows: NDArray[np.uint8]) -> None:
+    start = 0
+    for line in range(len(ends)):
+        for offset in range(ends[line] - start - 1):
+            rows[line, np.uint64(offset)] = data[np.uint64(start + offset)]
+        start = ends[line]
 
 
 @kernel

@@ -45,7 +45,7 @@ _CONSUMER_DEFAULTS = {
     # These count compressed bytes, and a fetched record takes some 400 bytes of memory.
     "max.partition.fetch.bytes": 262_144,
     "fetch.max.bytes": 1_048_576,
-    "queued.min.messages": 30_000,
+    "queued.min.messages": 100_000,
     "queued.max.messages.kbytes": 16_384,
 }
 _SILENCES = (KafkaError._TIMED_OUT, KafkaError._TIMED_OUT_QUEUE, KafkaError._TRANSPORT)

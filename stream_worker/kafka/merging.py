@@ -17,7 +17,9 @@ from stream_worker.kafka.shaping import shaping_settings
 from stream_worker.kafka.task import Context
 from stream_worker.pipeline.graphs import GraphScore
 from stream_worker.pipeline.merger import Finding, Merger
+from stream_worker.pipeline.naming import is_sound
 from stream_worker.pipeline.reports import Report, shape_of
+from stream_worker.pipeline.tally import words_of
 from stream_worker.state import State
 
 _FURTHEST_AHEAD = 50 * 60
@@ -72,7 +74,7 @@ class MergingTask(GatheringTask[tuple[bytes, int]]):
             self.reach(partition, offset + 1)
             try:
                 report = Report.decode(data)
-            except (ValueError, TypeError, KeyError) as error:
+            except ValueError as error:
                 self._refuse(partition, offset, str(error))
                 continue
             if report.shape != self._shape:
@@ -82,6 +84,8 @@ class MergingTask(GatheringTask[tuple[bytes, int]]):
                         "--hashes, --buckets, --undirected, --tick, --window, --grace or --seed "
                         "than this one.\nGive all workers the same, and pass --reset-state."
                     )
+            elif report.kind == "window" and not self._is_sound(report.payload):
+                self._refuse(partition, offset, "its tally is malformed")
             elif any(report.serial):
                 # Without transactions, a scorer that crashed sends some again.
                 if report.serial > self._serials[partition]:
@@ -90,6 +94,11 @@ class MergingTask(GatheringTask[tuple[bytes, int]]):
             elif report.kind != "end" or report.sent_at >= self.bookmark.reset_at:
                 return report
         return None
+
+    def _is_sound(self, tally: bytes) -> bool:
+        detection = self.context.settings.detection
+        cells = detection.hashes * detection.buckets**2
+        return not len(tally) % 8 and is_sound(words_of(tally), cells)
 
     def _refuse(self, partition: int, offset: int, why: str) -> None:
         if not self.context.recovery.reset_before:

@@ -47,10 +47,9 @@ class Output:
         if self._producer is None:
             milliseconds = self._running.transaction_timeout // 1000
             if self._running.transactional:
+                # A callback for each record is slow, and a lost record fails the transaction.
                 producer = self._cluster.producer(
-                    transactional_id=self._identity,
-                    transaction_timeout_ms=milliseconds,
-                    on_delivery=self._note_failure,
+                    transactional_id=self._identity, transaction_timeout_ms=milliseconds
                 )
                 self._retry(producer.init_transactions)
             else:
@@ -71,7 +70,9 @@ class Output:
         producer = self._begin()
         while True:
             try:
-                producer.produce(topic, value, key, partition, timestamp=timestamp)
+                producer.produce(
+                    topic, value, key, partition, self._note_failure, timestamp=timestamp
+                )
                 break
             except BufferError:
                 self._wait_for_room(producer)

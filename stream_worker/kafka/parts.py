@@ -5,9 +5,12 @@ import struct
 _HEAD = struct.Struct("<BHH")  # format version, index, count
 _VERSION = 1
 _PART_BYTES = 900_000
+_WHOLE = _HEAD.pack(_VERSION, 0, 1)
 
 
 def cut(value: bytes) -> list[bytes]:
+    if len(value) <= _PART_BYTES:
+        return [_WHOLE + value]
     starts = range(0, len(value), _PART_BYTES)
     return [
         _HEAD.pack(_VERSION, index, len(starts)) + value[start : start + _PART_BYTES]
@@ -25,10 +28,6 @@ class Joiner:
 
     def __init__(self) -> None:
         self._parts: list[bytes] = []
-
-    @property
-    def waiting(self) -> bool:
-        return bool(self._parts)
 
     def add(self, part: bytes | None) -> bytes | None:
         """The whole value, once its last part has come."""

@@ -75,9 +75,9 @@ class Reader:
         for partition, run in groupby(messages, Message.partition):
             shares.setdefault(-1 if partition is None else partition, []).extend(run)
         fetched = [it for entry in shares.items() if (it := self._sort_out(*entry))]
-        size = sum(sum(map(len, filter(None, it.values))) for it in fetched)
-        if size:
-            fitting = _MOST_BYTES * sum(len(it.values) for it in fetched) // size
+        sizes = [len(value) for it in fetched for value in it.values[::16] if value]
+        if sizes:
+            fitting = _MOST_BYTES * len(sizes) // sum(sizes)
             self._records = max(1, min(_MOST_RECORDS, fitting, 4 * self._records))
         return fetched
 
@@ -86,8 +86,8 @@ class Reader:
 
     def _sort_out(self, partition: int, messages: list[Message]) -> Fetched | None:
         position, at_end = self._positions.get(partition, -1), False
-        errors = list(map(Message.error, messages))
-        if any(errors):
+        if any(map(Message.error, messages)):
+            errors = list(map(Message.error, messages))
             for message, error in zip(messages, errors, strict=True):
                 at_end = error is not None and error.code() == KafkaError._PARTITION_EOF
                 if at_end:

@@ -1,5 +1,6 @@
 """The one consume-transform-produce loop."""
 
+import gc
 import logging
 import math
 import threading
@@ -71,6 +72,10 @@ class Worker:
         context.metrics.clear_gauges()  # the loop is not stuck, however long compiling takes
         log.info("loading the kernels; the first start on a machine compiles them, in a minute")
         warm_kernels(context.settings)
+        # Each fetched record is a tracked object. Left alone, the collector would go through
+        # numba's whole heap many times a second.
+        gc.freeze()
+        gc.set_threshold(100_000)
         self._tasks = Tasks(context)
         self._member = Member(context, self._hand_over)
 
@@ -113,11 +118,15 @@ class Worker:
         tasks.step(min(1.0, self._allowance / _FIRST_RECORDS) ** 2)
         if not self._backfill and self._every("idle", min(self._running.idle_timeout / 4e6, 5)):
             tasks.report_idle()
-        due = self._every("commit", self._running.commit_interval / 1e6)
+        ends = self._backfill.ends if self._backfill else None
+        # At a backfill's end only a few commits are left, each waiting for the one before.
+        hurry = ends and all(it.position >= ends[p] for p, it in tasks.scorers.items())
+        interval = self._running.commit_interval / 1e6
+        due = self._every("commit", min(interval, 0.1) if hurry else interval)
         if not due and context.output.records < self._allowance:
             return False
-        if self._backfill and self._backfill.ends:
-            tasks.report_end(self._backfill.ends)
+        if ends:
+            tasks.report_end(ends)
         self._commit()
         self._look_around()
         return bool(due and self._backfill and self._backfill.is_done(member.consumer))

@@ -1,25 +1,28 @@
 """What a scorer tells the merger."""
 
 import hashlib
+import struct
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
-from stream_worker.pipeline.codec import decode_state, encode_state
-from stream_worker.pipeline.tally import Tally
 from stream_worker.settings.detection import Detection
 
 VERSION = 1
 
+Kind = Literal["window", "evidence", "clock", "idle", "end"]
+_KINDS: tuple[Kind, ...] = get_args(Kind)
+_HEAD = struct.Struct("<BB6s8q")
+
 
 @dataclass(slots=True)
 class Report:
-    kind: Literal["window", "evidence", "clock", "idle", "end"]
+    kind: Kind
     clock: int
     """All that is due by this event time has been reported."""
     start: int = 0
     """Of the window, or of the evidence's slot."""
-    tally: Tally | None = None
-    evidence: bytes = b""
+    payload: bytes = b""
+    """The window's tally, or the evidence."""
     latest: int = -1
     """The partition's newest event time, trusted or not."""
     idle_for: int = 0
@@ -27,31 +30,34 @@ class Report:
     """For `end`: how far the input was read."""
     sent_at: int = 0
     """Wall time, stamped by whoever carries the report. 0 where there is none."""
-    shape: str = ""
-    """`shape_of` the sender's settings, stamped likewise."""
     serial: tuple[int, int] = (0, 0)
     """For windows and evidence, stamped likewise: rises, and is the same if it is sent again."""
+    shape: bytes = bytes(6)
+    """`shape_of` the sender's settings, stamped likewise."""
 
     def encode(self) -> bytes:
-        fields = {name: getattr(self, name) for name in self.__slots__}
-        fields["tally"] = self.tally and list(self.tally)
-        return bytes([VERSION]) + encode_state(fields)
+        times = (self.clock, self.start, self.latest, self.idle_for, self.offset, self.sent_at)
+        head = _HEAD.pack(VERSION, _KINDS.index(self.kind), self.shape, *times, *self.serial)
+        return head + self.payload
 
     @classmethod
     def decode(cls, data: bytes) -> Self:
-        if data[:1] != bytes([VERSION]):
+        if len(data) < _HEAD.size or data[0] != VERSION or data[1] >= len(_KINDS):
             raise ValueError(f"it is not of report format {VERSION}; a newer worker may write it")
-        fields = decode_state(data[1:])
-        fields["tally"] = fields["tally"] and Tally(*fields["tally"])
-        fields["serial"] = tuple(fields["serial"])
-        return cls(**fields)
+        _, kind, shape, clock, start, latest, idle_for, offset, sent_at, lineage, number = (
+            _HEAD.unpack_from(data)
+        )
+        payload, serial = data[_HEAD.size :], (lineage, number)
+        return cls(
+            _KINDS[kind], clock, start, payload, latest, idle_for, offset, sent_at, serial, shape
+        )
 
 
-def shape_of(detection: Detection) -> str:
+def shape_of(detection: Detection) -> bytes:
     """Equal for two workers exactly when their reports can be added up."""
     names = ("hashes", "buckets", "undirected", "tick", "window", "grace", "seed")
     values = ",".join(str(getattr(detection, name)) for name in names)
-    return hashlib.sha256(values.encode()).hexdigest()[:12]
+    return hashlib.sha256(values.encode()).digest()[:6]
 
 
 def slot_of(detection: Detection) -> int:

@@ -1,6 +1,8 @@
 """One partition's scores and reports, as a function of its log."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,9 @@ from stream_worker.pipeline.reports import Report
 from stream_worker.settings.alerting import Alerting
 from stream_worker.settings.detection import Detection
 from stream_worker.state import State
+
+_SECOND_CORE = ThreadPoolExecutor(1, "detector")
+_WORTH_A_THREAD = 1000
 
 
 class Scored(NamedTuple):
@@ -83,11 +88,11 @@ class Scorer:
         for stretch in self.clock.follow(edges.time):
             part = edges[stretch.rows]
             if len(part):
-                scores = self._detector.score_hashed(part.src, part.dst, part.weight, stretch.tick)
-                surprises = self._surprise.measure(part, stretch.tick, scores)
-                score[stretch.rows], surprise[stretch.rows] = scores, surprises.surprise
-                flags[stretch.rows] = stretch.flags
+                scores = self._start_detector(part, stretch.tick)
+                surprises = self._surprise.measure(part, stretch.tick)
                 self._count(_Counted(part, stretch.clock, stretch.flags, surprises))
+                score[stretch.rows], surprise[stretch.rows] = scores(), surprises.surprise
+                flags[stretch.rows] = stretch.flags
                 reached = int(stretch.clock[-1])
             self._turn(stretch.turn, reached)
         sequence = np.arange(self.sequence, self.sequence + len(edges))
@@ -110,6 +115,13 @@ class Scorer:
                 self._reports.append(report)
             self._held = None
         self._reports += self._reporter.flush(self.clock.trusted)
+
+    def _start_detector(
+        self, edges: Edges, tick: NDArray[np.int64]
+    ) -> Callable[[], NDArray[np.float64]]:
+        """Nothing else here reads the scores, so a large batch's are made on a second core."""
+        work = partial(self._detector.score_hashed, edges.src, edges.dst, edges.weight, tick)
+        return _SECOND_CORE.submit(work).result if len(edges) >= _WORTH_A_THREAD else work
 
     def _count(self, counted: _Counted) -> None:
         if not self._reporting:

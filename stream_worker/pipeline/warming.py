@@ -3,6 +3,8 @@
 from stream_worker.events.decoder import Decoder
 from stream_worker.events.encode import encode_edges
 from stream_worker.pipeline.local import LocalPipeline
+from stream_worker.pipeline.naming import is_sound
+from stream_worker.pipeline.tally import words_of
 from stream_worker.settings.reading import Reading
 from stream_worker.settings.sources import Settings
 
@@ -13,7 +15,8 @@ def warm_kernels(settings: Settings) -> None:
         b'{"src":"10.0.0.%d","dst":"10.0.1.1","ts":%d}' % (it % 3, it) for it in range(200)
     ]
     edges = Decoder(Reading(), settings.detection.seed).decode_records(records, lambda _: 0).edges
-    encode_edges(edges)
+    encode_edges(edges).split()
+    is_sound(words_of(b""), 0)
     pipeline = LocalPipeline(settings.detection, settings.alerting, partitions=2)
     pipeline.score(edges).encode(None)
     for _ in pipeline.finish():

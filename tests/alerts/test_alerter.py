@@ -30,7 +30,7 @@ def restarted(part, alerting=None):
 
 def collect(rows, cuts=()):
     edges = Edges.from_rows(rows, 1)
-    found = EdgeSurprise(Detection()).measure(edges, edges.time // MINUTE, edges.weight)
+    found = EdgeSurprise(Detection()).measure(edges, edges.time // MINUTE)
     collector, slots = EvidenceCollector(Detection(), Alerting()), []
     for part in np.split(np.arange(len(rows)), np.array(cuts, int)):
         slot = edges.time[part] // SLOT * SLOT
@@ -66,7 +66,7 @@ def test_restarts_change_no_alert():
 
 def test_summaries_count_what_a_plain_loop_counts():
     edges = Edges.from_rows(ROWS, 1)
-    found = EdgeSurprise(Detection()).measure(edges, edges.time // MINUTE, edges.weight)
+    found = EdgeSurprise(Detection()).measure(edges, edges.time // MINUTE)
     for slot, payload in collect(ROWS)[-20:]:
         rows = np.flatnonzero((found.evidence > 0) & (edges.time // SLOT == slot // SLOT))
         parts = read_payload(payload).values()

@@ -16,7 +16,7 @@ from tests.alerts.oracle import PlainSurprise
 def measure(rows, detection=None):
     detection = detection or Detection()
     edges = Edges.from_rows(rows, detection.seed)
-    return EdgeSurprise(detection).measure(edges, edges.time // detection.tick, edges.weight)
+    return EdgeSurprise(detection).measure(edges, edges.time // detection.tick)
 
 
 def eventful(seed):
@@ -53,7 +53,7 @@ def test_batches_and_restarts_change_no_bit():
         if state:
             surprise.restore(decode_state(state))
         batch = edges[part]
-        parts.append(surprise.measure(batch, batch.time // MINUTE, batch.weight))
+        parts.append(surprise.measure(batch, batch.time // MINUTE))
         state = encode_state(surprise.state())
     for whole, *pieces in zip(measure(rows), *parts, strict=True):
         assert np.array_equal(whole, np.concatenate(pieces))
