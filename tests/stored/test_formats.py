@@ -1,0 +1,97 @@
+import hashlib
+import random
+import zipfile
+from dataclasses import replace
+
+import orjson
+import pytest
+
+from stream_worker.errors import StateError
+from stream_worker.kafka.checkpoint import Bookmark, Checkpoint
+from stream_worker.kafka.cluster import Topic
+from stream_worker.kafka.metrics import Metrics
+from stream_worker.kafka.parts import Joiner, cut
+from stream_worker.kafka.recovery import Claim, Recovery
+from stream_worker.kafka.shaping import describe_change, shaping_settings
+from stream_worker.kafka.stores import DiskStore
+from stream_worker.settings.detection import Detection
+from stream_worker.settings.reading import Reading
+from tests.stored.sample import DETECTORS, FOLDER, NAME, resume
+
+SAMPLES = sorted(FOLDER.glob("*.zip"))
+MARK = Bookmark("id", 4, {}, lineage=5, origin=0, offset=100, generation=1)
+
+
+def checkpoint(**changes):
+    return Checkpoint.of("edges", 0, replace(MARK, **changes), 1.0, {"a": b"x" * 50})
+
+
+def test_todays_versions_have_a_sample():
+    assert FOLDER / f"{NAME}.zip" in SAMPLES
+
+
+@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_stored_state_resumes_to_the_records_it_gave_then(path, detector):
+    with zipfile.ZipFile(path) as archive:
+        expected = [orjson.loads(it) for it in archive.read(f"{detector}/output").splitlines()]
+        actual = [orjson.loads(it) for it in resume(archive, detector)]
+        mark = Bookmark.decode(archive.read(f"{detector}/bookmark").decode())
+    assert any("incident" in record for record in expected)
+    assert len(actual) == len(expected)
+    for then, now in zip(expected, actual, strict=True):
+        for key, value in then.items():
+            assert now[key] == (pytest.approx(value) if isinstance(value, float) else value)
+    own = shaping_settings(Detection(edge_detector=detector), Reading())
+    assert describe_change(mark.settings, own) is None
+
+
+def test_any_flipped_bit_or_cut_is_noticed():
+    data = checkpoint().encode()
+    assert Checkpoint.decode(data) == checkpoint()
+    for at in range(len(data)):
+        for damaged in (data[:at], data[:at] + bytes([data[at] ^ 1 << at % 8]) + data[at + 1 :]):
+            with pytest.raises(ValueError, match=r"checksum|cut short"):
+                Checkpoint.decode(damaged)
+
+
+def test_formats_of_a_newer_release_are_refused_by_name():
+    data = bytearray(checkpoint().encode()[:-32])
+    data[8] += 1
+    with pytest.raises(StateError, match="format 2, which a newer release wrote"):
+        Checkpoint.decode(bytes(data) + hashlib.sha256(data).digest())
+    with pytest.raises(StateError, match="newer release"):
+        Bookmark.decode('{"stream-worker": 2}')
+    assert [Bookmark.decode(it) for it in (None, "", "[1]", "note", "{}")] == [None] * 5
+
+
+def test_bookmark_fits_a_commits_metadata_whatever_the_settings():
+    long = "\0é" * 3000
+    fields = dict.fromkeys(("src_field", "dst_field", "time_field", "weight_field"), long)
+    settings = shaping_settings(Detection(), Reading(columns=(long,), time_format=long, **fields))
+    metadata = replace(MARK, settings=settings).encode()
+    assert len(metadata.encode()) < 4096
+    assert "\0" not in metadata
+
+
+def test_three_generations_stay_on_disk_and_none_ahead_of_the_commit_is_used(tmp_path):
+    class EmptyTopic:
+        def load(self, *_):
+            return []
+
+    disk = DiskStore(str(tmp_path), "group")
+    for generation in range(1, 6):
+        disk.save(checkpoint(generation=generation, offset=100 * generation))
+    assert [it.bookmark.generation for _, it in disk.load()] == [5, 4, 3]
+    recovery = Recovery(None, disk, EmptyTopic(), Metrics(), 0, None)
+    claim = Claim(Topic("edges", "id", 4), 0, {})
+    committed = replace(MARK, generation=4, offset=450)
+    assert recovery.checkpoint(claim, committed).bookmark.offset == 400
+    assert recovery.checkpoint(claim, replace(committed, offset=399)).bookmark.offset == 300
+    assert recovery.checkpoint(claim, replace(committed, lineage=6)) is None
+
+
+def test_value_that_was_half_written_is_dropped_and_the_next_is_whole():
+    torn, whole = (random.Random(seed).randbytes(2_000_000) for seed in range(2))
+    joiner = Joiner()
+    assert [it for part in [*cut(torn)[:2], *cut(whole)] if (it := joiner.add(part))] == [whole]
