@@ -84,7 +84,7 @@ class Rig:
                 while done < source.edges or not merged:
                     if process.poll():
                         raise SystemExit(f"{command[:4]} ended early")
-                    time.sleep(0.02)
+                    time.sleep(0.05)
                     with suppress(KafkaException):  # a new broker has no coordinator at first
                         commits = consumer.committed(wanted, 60)
                         done = sum(map(_edges_done, commits[: source.partitions]))

@@ -10,11 +10,13 @@ from pathlib import Path
 
 from benchmarks.rig import Rig, Run
 
-MIN_SURPRISE = "30"
+MIN_SURPRISE = "23"
+"""About one in twenty of DARPA's edges has as much."""
 QUIX_EDGES = 1_000_000
 BARE, ONE, TWO = "Bare copy loop", "One worker", "Two processes"
 PACKED = f"Packed, --min-surprise {MIN_SURPRISE}"
-PACKED_TWO = "Packed, two processes"
+BUSY, BUSY_PACKED = "One worker, busy", "Packed and thinned, busy"
+BUSY_RATE = 10_000
 QUIX, SHORT = "Quix Streams, first million", "One worker, first million"
 
 
@@ -25,14 +27,28 @@ def head(data: Path, edges: int, folder: Path) -> Path:
     return path
 
 
+def _speed_up(data: Path, folder: Path) -> Path:
+    """DARPA's pairs at a busy network's rate. At its own, a window has only 400 edges."""
+    path = folder / "busy.csv"
+    with gzip.open(data, "rt") as lines, open(path, "w") as out:
+        out.write("src,dst,ts\n")
+        for index, line in enumerate(itertools.islice(lines, 1, None)):
+            src, dst, _ = line.split(",", 2)
+            out.write(f"{src},{dst},{1_700_000_000 + index // BUSY_RATE}\n")
+    return path
+
+
 def report(rig: Rig, data: Path, repeats: int, quix: str | None, plot: Path | None) -> None:
     single, packed = rig.load(data), rig.load(data, "--pack")
+    path = _speed_up(data, rig.folder)
+    busy, busy_packed = rig.load(path), rig.load(path, "--pack")
     sides: dict[str, Callable[[], Run]] = {
         BARE: lambda: rig.peer(sys.executable, "benchmarks.bare_loop", single),
         ONE: lambda: rig.worker(single),
         TWO: lambda: rig.worker(single, "--processes", "2"),
         PACKED: lambda: rig.worker(packed, "--min-surprise", MIN_SURPRISE),
-        PACKED_TWO: lambda: rig.worker(packed, "--min-surprise", MIN_SURPRISE, "--processes", "2"),
+        BUSY: lambda: rig.worker(busy),
+        BUSY_PACKED: lambda: rig.worker(busy_packed, "--min-surprise", MIN_SURPRISE),
     }
     if quix:
         short = rig.load(head(data, QUIX_EDGES, rig.folder))
@@ -49,10 +65,11 @@ def report(rig: Rig, data: Path, repeats: int, quix: str | None, plot: Path | No
     for name, run in median.items():
         print(f"| {name} | {run.rate:,.0f} | {run.cpu:.2f} | {run.megabytes:.0f} |")
     print("\n| Measure | Ratio | Target |\n|---|--:|--:|")
-    for ours, theirs, target in ((ONE, BARE, 0.65), (SHORT, QUIX, 3), (PACKED, BARE, 3)):
+    targets = [(ONE, BARE, "0.65x"), (SHORT, QUIX, "3x"), (PACKED, BARE, "3x")]
+    for ours, theirs, target in [*targets, (BUSY, BARE, ""), (BUSY_PACKED, BARE, "")]:
         if ours in median:
             ratio = median[ours].rate / median[theirs].rate
-            print(f"| {ours} / {theirs.partition(',')[0]} | {ratio:.2f}x | {target}x |")
+            print(f"| {ours} / {theirs.partition(',')[0]} | {ratio:.2f}x | {target} |")
     print(
         f"| CPU an edge, two processes / one | {median[TWO].cpu / median[ONE].cpu:.2f}x | ≤ 1.1x |"
     )
@@ -71,7 +88,7 @@ def _plot(rates: dict[str, float], path: Path) -> None:
     colours = ["#9aa0a6" if name in (BARE, QUIX) else "#1a66c2" for name in names]
     bars = axes.barh(names, [rates[name] / 1000 for name in names], color=colours)
     axes.bar_label(bars, fmt="{:,.0f}", padding=3)
-    axes.set_xlabel("thousand edges a second, on DARPA")
+    axes.set_xlabel("thousand edges a second")
     axes.margins(x=0.1)
     axes.spines[["top", "right"]].set_visible(False)
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "throughput"}):

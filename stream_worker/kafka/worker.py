@@ -129,7 +129,9 @@ class Worker:
             tasks.report_end(ends)
         self._commit()
         self._look_around()
-        return bool(due and self._backfill and self._backfill.is_done(member.consumer))
+        return bool(
+            self._backfill and (hurry or not ends) and self._backfill.is_done(member.consumer)
+        )
 
     def _commit(self, leaving: frozenset[int] | set[int] = frozenset()) -> None:
         """1. Each task sends what it still owes.
