@@ -1,5 +1,6 @@
 """A task that reads all partitions of a topic, at its own pace for each."""
 
+import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Mapping
@@ -16,6 +17,8 @@ from stream_worker.state import State
 
 Item = TypeVar("Item")
 
+_KEEP_ALIVE_SECONDS = 3600
+"""Brokers expire a group's untouched offsets for a topic that it does not subscribe to."""
 _WAITING_BYTES = 500_000
 """A partition with this much waiting is not fetched from. The rest stays in the log."""
 
@@ -42,6 +45,7 @@ class GatheringTask(Task, Generic[Item]):
         for partition, (position, first) in enumerate(zip(self.positions, oldest, strict=True)):
             if position < first:
                 raise expired(f"{topic.name}[{partition}]", position, first, "were never read")
+        self._committed_at = time.monotonic()
         self.waiting: list[deque[tuple[Item, int]]] = [deque() for _ in commits]
         self._waiting_bytes = [0] * len(commits)
         self._fetched_to = list(self.positions)
@@ -90,7 +94,8 @@ class GatheringTask(Task, Generic[Item]):
             self.progressed()
 
     def checkpoint_is_due(self, leaving: bool) -> bool:
-        return self.changed or super().checkpoint_is_due(leaving)
+        stale = time.monotonic() > self._committed_at + _KEEP_ALIVE_SECONDS
+        return self.changed or stale or super().checkpoint_is_due(leaving)
 
     def before_commit(self) -> None:
         self.bookmark = replace(self.bookmark, offset=self.positions[0])
@@ -99,7 +104,7 @@ class GatheringTask(Task, Generic[Item]):
         return {"positions": list(self.positions), **self.own_state()}
 
     def offsets(self) -> list[TopicPartition]:
-        self.changed = False
+        self.changed, self._committed_at = False, time.monotonic()
         return [
             TopicPartition(self.claim.topic.name, it, offset, "" if it else self.bookmark.encode())
             for it, offset in enumerate(self.positions)

@@ -169,8 +169,10 @@ class Worker:
                 self._roll_back(lost_place("the group gave this worker's partitions to others"))
             elif not lost:
                 self._commit(leaving=partitions)
-        finally:
-            self._tasks.drop(partitions)
+        except BaseException:
+            self._tasks.drop_all()  # none may commit what the leaving ones left in the transaction
+            raise
+        self._tasks.drop(partitions)
 
     def _roll_back(self, error: KafkaError) -> None:
         """Forgets all that is not committed, the sketches too. The next turn recovers them."""

@@ -23,8 +23,8 @@ STEPS = {
 }
 
 
-def signal_at(step, number):
-    """When the step is passed for the third time with new scores behind it."""
+def signal_at(number, step, nth=3):
+    """When the step is passed for the nth time with new scores behind it."""
     scored, send_all = [], Output.send_all
     Output.send_all = lambda *arguments: (send_all(*arguments), scored.append(True))
     owner, name = STEPS[step]
@@ -33,7 +33,7 @@ def signal_at(step, number):
     def faulty(*arguments):
         result = original(*arguments)
         fresh, scored[:] = bool(scored), []
-        if fresh and next(calls) == 3:
+        if fresh and next(calls) == int(nth):
             if step == "mid-checkpoint":
                 os.ftruncate(arguments[0], os.fstat(arguments[0]).st_size // 2)
             print(f"fault: {step}", file=sys.stderr, flush=True)
@@ -44,12 +44,12 @@ def signal_at(step, number):
 
 
 if __name__ == "__main__":
-    kind, _, step = sys.argv[1].partition(":")
+    kind, *place = sys.argv[1].split(":")
     if kind == "forget-the-sketch":
         Scorer._relearn = lambda *_: None
     elif kind == "drop-a-score":
         send_all = Output.send_all
         Output.send_all = lambda self, topic, to, values: send_all(self, topic, to, values[1:])
     else:
-        signal_at(step, {"kill": signal.SIGKILL, "pause": signal.SIGSTOP}[kind])
+        signal_at({"kill": signal.SIGKILL, "pause": signal.SIGSTOP}[kind], *place)
     sys.exit(main(sys.argv[2:]))

@@ -90,25 +90,25 @@ def test_record_without_a_time_takes_kafkas(deployment):
     assert record["ts"] == message.timestamp()[1] / 1000
 
 
-def send_without_keys(deployment):
-    moments = {it.ts: it.encode() for it in traffic()}  # one edge each, so the order is certain
-    lines = list(moments.values())
-    deployment.log_path.write_bytes(b"\n".join(lines) + b"\n")
+def send_without_keys(deployment, lines):
     for partition in range(4):
         deployment.send_raw(lines[partition::4], partition)
 
 
 def test_input_not_keyed_by_source_is_pointed_out(deployment):
-    send_without_keys(deployment)
+    send_without_keys(deployment, [it.encode() for it in traffic()])
     assert "not keyed by source" in deployment.backfill()
 
 
 def test_repartition_scores_as_if_keyed_through_crashes(deployment):
-    send_without_keys(deployment)
+    lines = list({it.ts: it.encode() for it in traffic()}.values())  # no ties, so one right order
+    deployment.log_path.write_bytes(b"\n".join(lines) + b"\n")
     deployment.send_raw([b"broken"], partition=1)
     flags = ("--repartition", "--instance-id", "one")
-    for step in ("after-producing", "after-offsets", "after-commit"):
-        deployment.start(*flags, fault=f"kill:{step}").expect_exit(-signal.SIGKILL)
+    for part, step in enumerate(("after-producing", "after-commit", "after-offsets")):
+        send_without_keys(deployment, lines[part * 4000 : (part + 1) * 4000])
+        deployment.start(*flags, fault=f"kill:{step}:1").expect_exit(-signal.SIGKILL)
+    send_without_keys(deployment, lines[12_000:])
     assert "not keyed" not in deployment.backfill(*flags)
     deployment.assert_exact()
     assert len(deployment.read("dead-letters")) == 1
