@@ -16,8 +16,8 @@ from stream_worker.kafka.reader import Fetched, offset_of
 from stream_worker.kafka.recovery import RESET, Claim, expired
 from stream_worker.kafka.shaping import shaping_settings
 from stream_worker.kafka.task import Context, Task
-from stream_worker.pipeline.clock import EARLY, LATE
-from stream_worker.pipeline.reports import Report, shape_of
+from stream_worker.pipeline.clock import EARLY, LATE, NEVER, leap_of
+from stream_worker.pipeline.reports import Report, shape_of, slot_of
 from stream_worker.pipeline.scorer import Scorer
 from stream_worker.settings.reading import Reading
 from stream_worker.state import State
@@ -57,7 +57,7 @@ class ScoringTask(Task):
         self._keys_checked = 0
         self._last_edge_at = time.time()
         self._clock_is_news = False
-        self._ended_at = -1
+        self._ended_at, self._flushed_at = -1, 0.0
         self._reports = bookmark.reports
         self.replaying = bool(standing)
         if standing:
@@ -91,7 +91,10 @@ class ScoringTask(Task):
             self._ended_at = self.position
 
     def before_commit(self) -> None:
-        if self._clock_is_news:
+        if self._clock_is_news and self._wall_confirms_leap():
+            self._flush()
+            self._send([Report("clock", self.scorer.clock.now, latest=self.scorer.clock.now)])
+        elif self._clock_is_news:
             self._send([self.scorer.clock_report()])
         if not self.replaying:
             self.bookmark = replace(
@@ -133,7 +136,19 @@ class ScoringTask(Task):
             owners = partitions_of(edges, self.claim.topic.partitions)
             self.misplaced += int(np.count_nonzero(owners != partition))
 
+    def _wall_confirms_leap(self) -> bool:
+        """An attack that ends a live partition's silence should not wait out the clock's trial."""
+        clock, detection = self.scorer.clock, self.context.settings.detection
+        now = time.time() * 1e6
+        return (
+            not self.context.settings.running.backfill
+            and NEVER < clock.trusted < clock.now
+            and abs(clock.now - now) <= leap_of(detection)
+            and now >= self._flushed_at + slot_of(detection)
+        )
+
     def _flush(self) -> None:
+        self._flushed_at = time.time() * 1e6
         self.scorer.flush()
         self._send(self.scorer.take_reports())
         self._clock_is_news = False

@@ -2,12 +2,14 @@
 
 import itertools
 import json
+import time
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from stream_worker.evaluation.traffic import Connection, generate
 from stream_worker.kafka.metrics import METRICS
 from tests.commands import score
-from tests.kafka.deployment import traffic, wait_until
+from tests.kafka.deployment import Deployment, traffic, wait_until
 
 IDLE = ("--idle-timeout", "500ms")
 
@@ -27,6 +29,20 @@ def test_first_alert_leaves_although_nothing_follows_the_attack(deployment):
     wait_until(lambda: worker.metric("alerts_total"), deployment.logs)
     assert deployment.read("alerts")[0]["destinations"] == [connections[flood].dst]
     assert all(it["end"] < connections[flood].ts for it in deployment.read("graph-scores"))
+
+
+def test_attack_that_ends_a_silence_is_alerted_without_waiting_for_the_clock(brokers, tmp_path):
+    now = int(time.time())
+    calm = itertools.takewhile(lambda it: it.ts < now - 1200, generate(now - 4800, rate=1))
+    scan = [Connection(now - 60 + it / 10, "10.0.2.77", f"host{it}") for it in range(500)]
+    with Deployment(brokers, tmp_path, partitions=1) as deployment:
+        deployment.send([*calm, *scan])
+        worker = deployment.start("--idle-timeout", "1h")
+        wait_until(lambda: worker.metric("alerts_total"), deployment.logs)
+        assert deployment.read("alerts")[0]["sources"] == ["10.0.2.77"]
+        worker.kill()
+        deployment.finish()
+        assert not any(deployment.differences()["graph-scores"])
 
 
 def test_windows_reported_early_while_idle_are_counted_once_after_a_crash(deployment):
