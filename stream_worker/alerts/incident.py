@@ -31,6 +31,10 @@ class Incident:
         mine, theirs = self.whole, other.whole
         if abs(mine.end - theirs.end) > LONGEST_ALERT:
             return False
+        if mine.sources.evidence.keys().isdisjoint(theirs.sources.evidence) and (
+            mine.destinations.evidence.keys().isdisjoint(theirs.destinations.evidence)
+        ):
+            return False
         sources = _overlap(mine.sources, mine.evidence, theirs.sources, theirs.evidence)
         targets = _overlap(mine.destinations, mine.evidence, theirs.destinations, theirs.evidence)
         if _alike(*sources):

@@ -1,5 +1,6 @@
 """Joins all partitions' evidence, and the windows, into incidents, and alerts on them."""
 
+import heapq
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -56,8 +57,13 @@ class Alerter:
             for subject, activity in read_payload(payload).items():
                 known = subjects.get(subject)
                 subjects[subject] = known.beside(activity) if known else activity
-        for activity in subjects.values():
-            alerts += self._join(activity)
+        # Each is compared with every incident, so their number must not grow with the partitions.
+        heaviest = set(
+            heapq.nlargest(MOST_INCIDENTS, subjects, key=lambda it: subjects[it].evidence)
+        )
+        for subject, activity in subjects.items():
+            if subject in heaviest:
+                alerts += self._join(activity)
         self._incidents.sort(key=lambda it: (not it.name, -it.whole.evidence))
         for incident in self._incidents:
             if incident.seen == self._budget.age and incident.fresh:

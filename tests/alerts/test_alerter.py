@@ -141,3 +141,20 @@ def test_threshold_settles_where_the_strongest_incidents_fit_the_budget(per_day)
         assert sum(granted) <= per_day * budget.age / DAY
     assert sum(granted) > 0.4 * per_day * 20
     assert np.median(surprises[granted]) > np.quantile(surprises, 1 - per_day / 288)
+
+
+def test_strong_evidence_is_alerted_in_a_slot_crowded_with_faint_evidence():
+    def payload(first, evidence):
+        rows = [(f"s{it}", f"d{it}", at(10), 1.0) for it in range(first, first + 30)]
+        found = Surprises(*np.full((3, 30), evidence), np.zeros(30, np.uint8))
+        collector = EvidenceCollector(Detection(), Alerting())
+        collector.add(Edges.from_rows(rows, 1), np.full(30, at(10)), found)
+        return collector.take(None)[0][1]
+
+    alerter = Alerter(Detection(), Alerting(alert_threshold=12, warm_up=0))
+    for minute in range(10):
+        alerter.observe_slot(at(minute), [b"[]"])
+    faint = [payload(30 * it, 1.0) for it in range(40)]
+    alerts = alerter.observe_slot(at(10), [*faint, payload(5000, 1e4)])
+    assert alerts
+    assert all(int(it.sources[0][1:]) >= 5000 for it in alerts)
