@@ -44,12 +44,7 @@ class Recovery:
 
     def standing(self, claim: Claim, commit: TopicPartition) -> Bookmark | None:
         """The committed bookmark, if there is one to go on from. Raises if it does not fit."""
-        try:
-            mark = Bookmark.decode(commit.metadata)
-        except StateError:
-            if self.reset_before:
-                return None
-            raise
+        mark = self._bookmark(commit)
         if mark is None or mark.lineage < self.reset_before:
             return None
         if mark.topic_id != claim.topic.id:
@@ -69,7 +64,7 @@ class Recovery:
         edges = 0
         if self.reset_before:
             log.warning("%s: starting from scratch, as --reset-state asks", claim)
-            old = Bookmark.decode(commit.metadata) if _readable(commit) else None
+            old = self._bookmark(commit)
             edges = old.edges if old else 0
         else:
             self._refuse_past(claim, commit)
@@ -110,6 +105,15 @@ class Recovery:
                 self.metrics["checkpoint_errors"] += 1
                 log.warning("%s: passing over the damaged checkpoint %s: %s", claim, place, it)
         return max(usable(stored), key=lambda it: it.bookmark.generation, default=None)
+
+    def _bookmark(self, commit: TopicPartition) -> Bookmark | None:
+        """Under --reset-state, one that a newer release wrote counts as none."""
+        try:
+            return Bookmark.decode(commit.metadata)
+        except StateError:
+            if self.reset_before:
+                return None
+            raise
 
     def _refuse_past(self, claim: Claim, commit: TopicPartition) -> None:
         on_disk = _own(claim, self.disk.load(claim.topic.name, claim.partition))
@@ -159,10 +163,3 @@ def _own(claim: Claim, stored: Iterable[Stored]) -> list[Checkpoint]:
     return [
         it for _, it in stored if isinstance(it, Checkpoint) and wanted == (it.topic, it.partition)
     ]
-
-
-def _readable(commit: TopicPartition) -> bool:
-    try:
-        return Bookmark.decode(commit.metadata) is not None
-    except StateError:
-        return False
