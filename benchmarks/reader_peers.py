@@ -36,7 +36,7 @@ def to_columns(rows: list[tuple[Any, ...]]) -> Edges:
     else:
         time = (np.fromiter(times, np.float64, count) * 1e6).astype(np.int64)
     numbers = *parts[:2], map(_PROTOCOLS.get, parts[2]), map(_FAILURES.get, parts[3])
-    transport = pack_transport.py_func(*(np.fromiter(it, np.int64, count) for it in numbers))
+    transport = pack_transport(*(np.fromiter(it, np.int64, count) for it in numbers))
     fingerprints = (fingerprint_spans(text, side, np.uint64(0)) for side in sides)
     return Edges(text, spans, *fingerprints, time, np.ones(count), np.arange(count), transport)
 

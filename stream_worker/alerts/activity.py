@@ -8,6 +8,8 @@ from typing import Any
 from stream_worker.units import MINUTE, Microseconds
 
 LONGEST_ALERT = 30 * MINUTE
+PIECE = 5 * MINUTE
+"""The span of the parts in which evidence is kept until an alert counts it."""
 NAMES_KEPT = 24
 NAMES_SHOWN = 10
 SAMPLE = 256

@@ -56,9 +56,14 @@ class Alerter:
         self._settled_at: Microseconds = _SETTLING
         self._moved_at: Microseconds | None = None
 
-    def observe_slot(self, slot: Microseconds, payloads: list[bytes]) -> list[Alert]:
-        """Takes every partition's evidence for one slot."""
+    def observe_slot(
+        self, slot: Microseconds, payloads: list[bytes], sources_moved: bool = False
+    ) -> list[Alert]:
+        """Takes every partition's evidence for one slot. `sources_moved` says that partitions were
+        added then, so that hosts which they have not seen before need not be new."""
         alerts = self._advance(slot)
+        if sources_moved:
+            self._moved_at, self._settled_at = self._budget.age, self._budget.age + _SETTLING
         subjects: dict[int, Activity] = {}
         contacts: list[FirstContact] = []
         for evidence in map(SlotEvidence.decode, payloads):
@@ -74,11 +79,6 @@ class Alerter:
         """The window's surprise, and the alerts that its time brings due."""
         alerts = self._advance(window.start) + self._take([], [])
         return surprise_of(self._density.compare(window) + window.evidence), alerts
-
-    def sources_moved(self) -> None:
-        """Partitions were added, so hosts that they have not seen before need not be new."""
-        self._moved_at = self._budget.age
-        self._settled_at = self._budget.age + _SETTLING
 
     def finish(self) -> list[Alert]:
         """Alerts what is pending. Incidents stay open, in case more input follows."""

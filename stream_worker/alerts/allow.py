@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stream_worker.records.edges import DST, SRC, Edges
 from stream_worker.records.hosts import canonical
-from stream_worker.records.transport import dst_ports_of
+from stream_worker.records.transport import dst_port_of
 from stream_worker.settings.allow_rule import ANY, parse_rule
 
 
@@ -57,7 +57,7 @@ class AllowList:
         allowed = np.zeros(len(edges), np.bool_)
         for source, destination, port in self._rules:
             if source in sides[0][2] and destination in sides[1][2]:
-                matched = dst_ports_of(edges.transport) == port if port is not None else np.True_
+                matched = dst_port_of(edges.transport) == port if port is not None else np.True_
                 for wanted, (patterns, host_of, _) in zip(
                     (source, destination), sides, strict=True
                 ):

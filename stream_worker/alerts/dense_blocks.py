@@ -5,7 +5,7 @@ all traffic the densest block is always the busiest servers, so this sketch take
 `block` signal passes on. It finds where the block is; the latest contacts then name its hosts.
 """
 
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Mapping
 from itertools import groupby
 from typing import Any
@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import orjson
 
-from stream_worker.alerts.activity import NAMES_KEPT, SAMPLE, Activity, Heaviest
+from stream_worker.alerts.activity import NAMES_KEPT, PIECE, SAMPLE, Activity, Heaviest
 from stream_worker.alerts.evidence import FirstContact
 from stream_worker.alerts.grouping import port_fingerprints
+from stream_worker.alerts.recent_contacts import RecentContacts, as_sides, hosts_of
 from stream_worker.baselines.bits import bits
 from stream_worker.detectors.sweep import Sweep
 from stream_worker.records.transport import FAILED
@@ -29,10 +30,9 @@ SMALLEST_SIDE = 4
 _HASHES, _BUCKETS = 2, 64
 _FADE = 0.97
 """Of the sketch, in a minute. It halves in 23, so that a block can build up over an hour."""
-_REMEMBERED, _HORIZON = 2048, HOUR
+_HORIZON = HOUR
 _WEIGHT = 2.0
 """Of a contact in a block. It stands for all of that pair's edges, which are not counted."""
-_PIECE = 5 * MINUTE
 
 
 class DenseBlocks:
@@ -41,9 +41,9 @@ class DenseBlocks:
     def __init__(self, seed: int) -> None:
         self._sketch = HCMS(_HASHES, _BUCKETS, seed)
         self._detector = Sweep(hashes=_HASHES, buckets=_BUCKETS, seed=seed)
-        self._contacts: deque[FirstContact] = deque(maxlen=_REMEMBERED)
-        self._told: deque[bool] = deque(maxlen=_REMEMBERED)
-        self._arrivals: deque[Microseconds] = deque(maxlen=_REMEMBERED)
+        self._contacts = RecentContacts()
+        self._unsketched: list[FirstContact] = []
+        """Added to the sketch only when it is next needed, since many at once cost less."""
         self._minute = 0
         self._unsearched = 0
 
@@ -51,16 +51,12 @@ class DenseBlocks:
         """`now` never falls. The sketch is searched once a minute, and sooner if contacts surge."""
         minutes, self._minute = now // MINUTE - self._minute, now // MINUTE
         if minutes:
+            self._catch_up()
             self._sketch.decay(power(_FADE, np.uint64(minutes)))
-        while self._arrivals and self._arrivals[0] < now - _HORIZON:
-            for column in (self._contacts, self._told, self._arrivals):
-                column.popleft()
+        self._contacts.forget_before(now - _HORIZON)
         if contacts:
-            src, dst = _fingerprints(contacts)
-            self._sketch.update_hashed(src, dst, np.ones(len(contacts)))
-            self._contacts += contacts
-            self._told += [False] * len(contacts)
-            self._arrivals += [now] * len(contacts)
+            self._contacts.extend(contacts, now)
+            self._unsketched += contacts
             self._unsearched += len(contacts)
         due = minutes or 2 * self._unsearched >= len(self._contacts)
         if not due or self._unsearched < SMALLEST_SIDE or len(self._contacts) < SMALLEST_SIDE**2:
@@ -68,59 +64,58 @@ class DenseBlocks:
         self._unsearched = 0
         return self._search()
 
+    def _catch_up(self) -> None:
+        if contacts := self._unsketched:
+            src, dst = as_sides(hosts_of(contacts))
+            self._sketch.update_hashed(src, dst, np.ones(len(contacts)))
+            self._unsketched = []
+
     def _search(self) -> list[Activity]:
+        self._catch_up()
         blocks = self._detector.blocks(self._sketch.counts)
         if blocks.score < SMALLEST_SIDE:
             return []
-        contacts = list(self._contacts)
-        src, dst = _fingerprints(contacts)
+        src, dst = self._contacts.fingerprints()
         rows, columns = self._sketch.cells(src, dst)
-        inside = np.take_along_axis(blocks.rows, rows, 1) & np.take_along_axis(
-            blocks.columns, columns, 1
-        )
-        core, density = _core(src, dst, np.flatnonzero(inside.all(axis=0)))
-        untold = [it for it in core.tolist() if not self._told[it]]
-        for index in untold:
-            self._told[index] = True
+        inside = np.ones(len(src), np.bool_)
+        for matrix in range(_HASHES):
+            inside &= blocks.rows[matrix][rows[matrix]] & blocks.columns[matrix][columns[matrix]]
+        core, density = _core(src, dst, np.flatnonzero(inside))
         each = _WEIGHT * bits(1 + density)
-        members = sorted((contacts[it] for it in untold), key=lambda it: it.time)
-        pieces = groupby(members, lambda it: it.time // _PIECE)
+        members = sorted(self._contacts.tell(core.tolist()), key=lambda it: it.time)
+        pieces = groupby(members, lambda it: it.time // PIECE)
         return [_activity(list(piece), each) for _, piece in pieces]
 
     def state(self) -> State:
-        rows = zip(map(tuple, self._contacts), self._told, self._arrivals, strict=True)
+        self._catch_up()
         return {
             "counts": self._sketch.counts.copy(),
-            "contacts": orjson.dumps(list(rows)),
+            "contacts": orjson.dumps(self._contacts.rows()),
             "minute": self._minute,
             "unsearched": self._unsearched,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._sketch.counts = state["counts"]
-        rows = orjson.loads(state["contacts"])
-        self._contacts = deque((FirstContact._make(it[0]) for it in rows), _REMEMBERED)
-        self._told = deque((it[1] for it in rows), _REMEMBERED)
-        self._arrivals = deque((it[2] for it in rows), _REMEMBERED)
+        self._contacts, self._unsketched = RecentContacts(orjson.loads(state["contacts"])), []
         self._minute, self._unsearched = state["minute"], state["unsearched"]
-
-
-def _fingerprints(contacts: list[FirstContact]) -> tuple[Any, ...]:
-    return tuple(np.array([it[side] for it in contacts], np.uint64) for side in range(2))
 
 
 def _core(src: Any, dst: Any, members: Any) -> tuple[Any, float]:
     """The members whose hosts each have SMALLEST_SIDE in it, which leaves out a sweep, a crowd and
     hosts that only share a bucket; and its density."""
-    while len(members):
-        sides = [np.unique(it[members], return_inverse=True)[1] for it in (src, dst)]
-        pairs = np.unique(sides[0] * len(members) + sides[1])
-        peers = [np.bincount(it) for it in np.divmod(pairs, len(members))]
-        kept = (peers[0][sides[0]] >= SMALLEST_SIDE) & (peers[1][sides[1]] >= SMALLEST_SIDE)
+    size = len(members)
+    sides = [np.unique(it[members], return_inverse=True)[1] for it in (src, dst)]
+    pairs, pair_of = np.unique(sides[0] * size + sides[1], return_inverse=True)
+    (sources, destinations), places = np.divmod(pairs, max(size, 1)), np.arange(len(pairs))
+    while len(places):
+        peers = np.bincount(sources), np.bincount(destinations)
+        kept = (peers[0][sources] >= SMALLEST_SIDE) & (peers[1][destinations] >= SMALLEST_SIDE)
         if kept.all():
-            return members, len(pairs) / float(np.sqrt(len(peers[0]) * len(peers[1])))
-        members = members[kept]
-    return members, 0.0
+            cells = np.count_nonzero(peers[0]) * np.count_nonzero(peers[1])
+            return members[np.isin(pair_of, places)], len(places) / float(np.sqrt(cells))
+        sources, destinations, places = sources[kept], destinations[kept], places[kept]
+    return members[:0], 0.0
 
 
 def _activity(contacts: list[FirstContact], each: float) -> Activity:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from stream_worker.baselines.counters import ORDINARY
 from stream_worker.baselines.signals.signal import BLOCK
 from stream_worker.baselines.surprises import Surprises
 from stream_worker.records.edges import DST, SRC, Edges
-from stream_worker.records.transport import dst_ports_of, failures_of
+from stream_worker.records.transport import dst_port_of, failure_of
 from stream_worker.settings.alerting import Alerting
 from stream_worker.state import State
 from stream_worker.units import Microseconds
@@ -83,11 +84,11 @@ class EvidenceCollector:
         rows = np.flatnonzero(surprises.grade != ORDINARY)
         if self._allowed and len(rows):
             rows = rows[~self._allowed.allowed_rows(edges[rows])]
-        everything, of_block = UnusualEdges(edges, slot, surprises), surprises.signal[rows] == BLOCK
-        if of_block.any():
-            self._add_contacts(everything.rows(rows[of_block]))
-        if not of_block.all():
-            self._add_evidence(everything.rows(rows[~of_block]))
+        of_block = surprises.signal[rows] == BLOCK
+        if len(chosen := rows[of_block]):
+            self._add_contacts(UnusualEdges(edges, slot, surprises), chosen)
+        if len(chosen := rows[~of_block]):
+            self._add_evidence(UnusualEdges(edges, slot, surprises).rows(chosen), int(slot[-1]))
 
     def take(self, before: Microseconds | None) -> list[tuple[int, bytes]]:
         """Removes the slots before a time, or all, and returns those with something to tell."""
@@ -97,30 +98,32 @@ class EvidenceCollector:
         over = sorted(slot for slot in self._slots if before is None or slot < before)
         return [(slot, self._slots.pop(slot).encode()) for slot in over]
 
-    def _add_contacts(self, unusual: UnusualEdges) -> None:
-        edges = unusual.edges
-        columns = (
-            *(unusual.slot, edges.src, edges.dst, edges.time),
-            *(dst_ports_of(edges.transport), failures_of(edges.transport)),
-            *(edges.weight, unusual.surprises.known_minutes),
+    def _add_contacts(self, unusual: UnusualEdges, rows: NDArray[np.int64]) -> None:
+        slots = unusual.slot[rows]
+        rows = rows[np.arange(len(rows)) - slots.searchsorted(slots) < MOST_CONTACTS]
+        edges, transport = unusual.edges, unusual.edges.transport[rows]
+        found = zip(
+            *(edges.src[rows].tolist(), edges.dst[rows].tolist()),
+            *(edges.names(rows, SRC), edges.names(rows, DST), edges.time[rows].tolist()),
+            *(dst_port_of(transport).tolist(), failure_of(transport).tolist()),
+            *(edges.weight[rows].tolist(), unusual.surprises.known_minutes[rows].tolist()),
+            strict=True,
         )
-        rows = zip(*(column.tolist() for column in columns), strict=True)
-        for row, (slot, src, dst, *rest) in enumerate(rows):
+        for slot, run in groupby(unusual.slot[rows].tolist()):
             contacts = self._slots.setdefault(slot, SlotEvidence()).contacts
-            if len(contacts) < MOST_CONTACTS:
-                names = edges.name(row, SRC), edges.name(row, DST)
-                contacts.append(FirstContact(src, dst, *names, *rest))
+            contacts += map(FirstContact._make, islice(found, len(list(run))))
+            del contacts[MOST_CONTACTS:]
 
-    def _add_evidence(self, unusual: UnusualEdges) -> None:
+    def _add_evidence(self, unusual: UnusualEdges, open_slot: Microseconds) -> None:
         if self._waiting:
             unusual = self._waiting.join(unusual)
-        begins = np.concatenate([[True], unusual.slot[1:] != unusual.slot[:-1]])
-        place = np.arange(len(begins))
-        place -= np.maximum.accumulate(place * begins)
-        last = len(place) - 1 - int(place[-1]) % RUN
-        if last:
-            self._sum_up(unusual.rows(slice(last)), np.cumsum(place[:last] % RUN == 0))
-        self._waiting = unusual.rows(slice(last, None)).compact()
+        place = np.arange(len(unusual.slot)) - unusual.slot.searchsorted(unusual.slot)
+        summed = len(place)
+        if unusual.slot[-1] == open_slot:
+            summed -= int(place[-1]) % RUN + 1
+        if summed:
+            self._sum_up(unusual.rows(slice(summed)), np.cumsum(place[:summed] % RUN == 0))
+        self._waiting = unusual.rows(slice(summed, None)).compact() if summed < len(place) else None
 
     def _sum_up(self, unusual: UnusualEdges, run: NDArray[np.int64]) -> None:
         for slot, subject, activity in group(unusual, run):

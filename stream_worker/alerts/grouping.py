@@ -1,6 +1,6 @@
 """Sums up edges that are evidence, by their subject: the signal, and the host or pair at fault."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from stream_worker.baselines.services import FIRST_EPHEMERAL, SHELL_PORTS
 from stream_worker.baselines.signals.signal import CROWD, FLOOD, REPEAT, SWEEP, VOLUME
 from stream_worker.baselines.surprises import Surprises
 from stream_worker.records.edges import DST, SRC, Edges
-from stream_worker.records.transport import FAILED, dst_ports_of, failures_of
+from stream_worker.records.transport import FAILED, dst_port_of, failure_of
 from stream_worker.settings.alerting import SIGNALS
 from stream_worker.units import MINUTE
 
@@ -22,6 +22,7 @@ LATENESS_BITS = 8
 """The low bits of a subject's number. One alert could not span edges that are late by very
 different amounts, so they are summed apart."""
 _LATENESS_STEP = 10 * MINUTE
+_SHELL_PORTS = np.array(SHELL_PORTS)
 _SPREAD = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
 """Odd multipliers, which keep the parts of a key from cancelling each other."""
 
@@ -62,7 +63,7 @@ def group(unusual: UnusualEdges, run: NDArray[np.int64]) -> Iterator[tuple[int, 
         (np.maximum, known, found.known_minutes),
     ):
         extreme.at(values, group_of, column)
-    failed = np.bincount(group_of[failures_of(edges.transport) == FAILED], minlength=len(first))
+    failed = np.bincount(group_of[failure_of(edges.transport) == FAILED], minlength=len(first))
     sums = [np.bincount(group_of, column) for column in (None, edges.weight, found.evidence)]
     sums[1] = np.minimum(sums[1], 1e300)
     totals = list(zip(*(it.tolist() for it in (start, end, *sums, usual)), strict=True))
@@ -74,7 +75,7 @@ def group(unusual: UnusualEdges, run: NDArray[np.int64]) -> Iterator[tuple[int, 
             (activity.HOSTILE, found.grade == HOSTILE),
         )
     }
-    ports = dst_ports_of(edges.transport)
+    ports = dst_port_of(edges.transport)
     sources, destinations, port_ranking = (
         _Ranking(group_of, prints, found.evidence)
         for prints in (edges.src, edges.dst, port_fingerprints(ports))
@@ -88,9 +89,9 @@ def group(unusual: UnusualEdges, run: NDArray[np.int64]) -> Iterator[tuple[int, 
         own = {name: it[index] for name, it in traits.items() if it[index]}
         fields: tuple[Any, ...] = (
             *total,
-            sources.heaviest(index, lambda row: edges.name(row, SRC)),
-            destinations.heaviest(index, lambda row: edges.name(row, DST)),
-            port_ranking.heaviest(index, lambda row: str(ports[row])),
+            sources.heaviest(index, lambda rows: edges.names(rows, SRC)),
+            destinations.heaviest(index, lambda rows: edges.names(rows, DST)),
+            port_ranking.heaviest(index, lambda rows: map(str, ports[rows].tolist())),
             int(failed[index]),
             {SIGNALS[found.signal[row]]: total[4]},
             own,
@@ -107,9 +108,9 @@ def port_fingerprints(ports: NDArray[np.int64]) -> NDArray[np.uint64]:
 
 def _subjects(unusual: UnusualEdges) -> NDArray[np.uint64]:
     edges, signal = unusual.edges, unusual.surprises.signal
-    ports = dst_ports_of(edges.transport)
+    ports = dst_port_of(edges.transport)
     on_one_port = ((signal == REPEAT) | (signal == FLOOD)) & (ports < FIRST_EPHEMERAL)
-    on_one_port |= (signal == CROWD) & np.isin(ports, SHELL_PORTS)
+    on_one_port |= (signal == CROWD) & (ports[:, None] == _SHELL_PORTS).any(axis=1)
     signal = np.where(signal == CROWD, FLOOD, signal)
     source = np.where(signal == FLOOD, np.uint64(0), edges.src)
     destination = np.where((signal == SWEEP) | (signal == VOLUME), np.uint64(0), edges.dst)
@@ -135,9 +136,9 @@ class _Ranking:
         self._prints = prints[self._rows] >> np.uint64(32)
         self._bounds = np.searchsorted(group_of[self._rows], np.arange(group_of.max() + 2)).tolist()
 
-    def heaviest(self, group: int, name_of: Any) -> Heaviest:
+    def heaviest(self, group: int, names_of: Callable[[Any], Iterable[str]]) -> Heaviest:
         first, stop = self._bounds[group : group + 2]
         kept = slice(first, min(stop, first + NAMES_KEPT))
-        names = map(name_of, self._rows[kept].tolist())
+        names = names_of(self._rows[kept])
         sample = sorted(self._prints[first:stop].tolist())[:SAMPLE]
         return Heaviest(dict(zip(names, self._sums[kept].tolist(), strict=True)), sample)

@@ -5,7 +5,7 @@ from functools import reduce
 from operator import add
 from typing import Any
 
-from stream_worker.alerts.activity import LONGEST_ALERT, SLOW, Activity, Heaviest
+from stream_worker.alerts.activity import LONGEST_ALERT, PIECE, SLOW, Activity, Heaviest
 from stream_worker.units import HOUR, MINUTE, Microseconds
 
 MOST_SUBJECTS = 64
@@ -16,7 +16,7 @@ _TOGETHER = MINUTE
 _CROWD = 5
 """Sources from which an incident takes in all others that burst at its target."""
 _EDGES_FOR_A_PACE = 8
-_PIECE, _MOST_PIECES = 5 * MINUTE, 8
+_MOST_PIECES = 8
 
 
 @dataclass(slots=True, eq=False)
@@ -46,7 +46,7 @@ class Incident:
 
     def add(self, activity: Activity, now: Microseconds) -> None:
         self.whole, self.seen = self.whole + activity, now
-        if self.pieces and self.pieces[-1].span_with(activity) <= _PIECE:
+        if self.pieces and self.pieces[-1].span_with(activity) <= PIECE:
             self.pieces[-1] += activity
         else:
             self.pieces = [*self.pieces, activity][-_MOST_PIECES:]
@@ -59,7 +59,7 @@ class Incident:
                 one.span_with(two) for one, two in zip(self.pieces, self.pieces[1:], strict=False)
             ]
             at = gaps.index(min(gaps))
-            if gaps[at] > 2 * _PIECE:
+            if gaps[at] > 2 * PIECE:
                 del self.pieces[0]
             else:
                 self.pieces[at : at + 2] = [self.pieces[at] + self.pieces[at + 1]]

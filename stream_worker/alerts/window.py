@@ -14,9 +14,6 @@ class Window:
     sources: list[str]
     destinations: list[str]
     """The hosts behind the dense block: at most ten each, heaviest first."""
-    rows: int
-    columns: int
-    """The size of the dense block, in buckets."""
     late: int = 0
     evidence: float = 0.0
     """The sum over its edges: see Surprises."""

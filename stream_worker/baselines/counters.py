@@ -18,7 +18,7 @@ from stream_worker.baselines.fading import (
 )
 from stream_worker.baselines.hours import change_hour
 from stream_worker.baselines.table import Slots, find, take
-from stream_worker.jit.compile import constant, piece
+from stream_worker.jit.compile import constant, piece, subroutine
 
 ORDINARY, ROUTINE, SUSPECT, HOSTILE = (constant(it) for it in range(4))
 """Grades of behaviour. ROUTINE is unusual in a way that backups and pollers are too. SUSPECT is
@@ -94,7 +94,7 @@ def own_level(counter: Any) -> float:
     return max(counter.usual + 0.0, level_of(counter.scheduled))  # + 0.0 widens to 64 bits
 
 
-@piece
+@subroutine
 def _close_minute(counter: Any, profile: Any) -> None:
     minute, then = profile.minute, np.int64(counter.minute)
     gap, fast, burst = minute - then, counter.fast + 0.0, counter.grade != ORDINARY
@@ -134,7 +134,7 @@ def _close_minute(counter: Any, profile: Any) -> None:
     counter.minute, counter.grade, counter.count = minute, ORDINARY, 0.0
 
 
-@piece
+@subroutine
 def _clear(counter: Any, minute: int) -> None:
     counter.minute = counter.first = minute
     counter.count = counter.fast = counter.slow = 0.0

@@ -6,7 +6,7 @@ from ipaddress import ip_network
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import borrowing, constant, piece
+from stream_worker.jit.compile import constant, inline, piece, subroutine
 
 OUTSIDE, INBOUND, OUTBOUND, INTERNAL = (constant(it) for it in range(4))
 """An edge's direction: twice whether its source is inside, plus whether its destination is."""
@@ -28,7 +28,7 @@ def ranges_of(networks: Iterable[str]) -> Ranges:
     return np.array(rows, np.uint64).reshape(-1, 4)
 
 
-@borrowing
+@inline
 def is_inside(ranges: Ranges, text: NDArray[np.uint8], start: int, end: int) -> bool:
     """A name that is no address is inside, since sensors know only their own hosts by name."""
     address = _ipv4(text, start, end)
@@ -60,7 +60,7 @@ def _ipv4(text: NDArray[np.uint8], start: int, end: int) -> int:
     return address << 8 | octet if dots == 3 and digits else -1
 
 
-@piece
+@subroutine
 def _ipv6(text: NDArray[np.uint8], start: int, end: int) -> tuple[bool, np.uint64, np.uint64]:
     colons, short = 0, False
     for at in range(start, end):

@@ -15,7 +15,7 @@ from stream_worker.baselines.counters import COUNTER
 from stream_worker.baselines.fading import MEMORY_MINUTES
 from stream_worker.baselines.partition_profile import PROFILE
 from stream_worker.baselines.table import Slots, find, key_of
-from stream_worker.jit.compile import piece
+from stream_worker.jit.compile import subroutine
 from stream_worker.settings.alerting import SIGNALS
 
 _ENTRY = np.dtype(
@@ -75,7 +75,7 @@ def upgrade(state: Mapping[str, Any], clock_minute: int) -> tuple[Any, NDArray[n
     return profile, unique, np.concatenate(parts)[rows]
 
 
-@piece
+@subroutine
 def inherit(counters: Slots, counter: Any, signal: int, host: np.uint64) -> None:
     tag = host >> np.uint64(32) | np.uint64(1)
     index = find(counters, key_of(tag, _INHERITED + signal))

@@ -11,7 +11,7 @@ import numpy as np
 from stream_worker.baselines.bits import level_of, step_of
 from stream_worker.baselines.fading import MINUTES_A_DAY
 from stream_worker.baselines.table import Slots, find, take
-from stream_worker.jit.compile import constant, piece
+from stream_worker.jit.compile import constant, piece, subroutine
 
 FAST, SLOW = constant(0), constant(1)
 STEPS_A_RUNG, RUNGS = 4, 40
@@ -35,21 +35,23 @@ PEER_GROUP = np.dtype(
 @piece
 def group_at(groups: Slots, key: np.uint64, minute: int) -> int:
     """The index of the key's group. Once an hour it fades, by about 40% a day."""
-    index, kept = find(groups, key), 0.0
+    index = find(groups, key)
     if index < 0:
         index = take(groups, key, minute)
-    else:
+        _fade(groups[1][index], minute, 0.0)
+    elif minute - groups[1][index].minute >= 60:
         gap = minute - groups[1][index].minute
-        if gap < 60:
-            return index
-        kept = 2 * MINUTES_A_DAY / (2 * MINUTES_A_DAY + gap)
-    group = groups[1][index]
+        _fade(groups[1][index], minute, 2 * MINUTES_A_DAY / (2 * MINUTES_A_DAY + gap))
+    return index
+
+
+@subroutine
+def _fade(group: Any, minute: int, kept: float) -> None:
     group.minute, group.active = minute, group.active * kept
     for scale in range(2):
         for rung in range(RUNGS):
             group.reached[scale, rung] *= kept
         _settle(group, scale)
-    return index
 
 
 @piece
@@ -58,6 +60,12 @@ def note_level(group: Any, scale: int, top: int, level: float) -> int:
     step = step_of(level)
     if step <= top:
         return top
+    _climb(group, scale, top, step)
+    return step
+
+
+@subroutine
+def _climb(group: Any, scale: int, top: int, step: int) -> None:
     if scale == FAST and not top:
         group.active += 1
     first, last = top // STEPS_A_RUNG + 1, min(step // STEPS_A_RUNG, RUNGS - 1)
@@ -65,10 +73,9 @@ def note_level(group: Any, scale: int, top: int, level: float) -> int:
         group.reached[scale, rung] += 1
     if first <= last:
         _settle(group, scale)
-    return step
 
 
-@piece
+@subroutine
 def _settle(group: Any, scale: int) -> None:
     enough, rung = max(FEWEST_PEERS, ORDINARY_SHARE * group.active), 0
     while rung + 1 < RUNGS and group.reached[scale, rung + 1] >= enough:

@@ -36,13 +36,17 @@ from stream_worker.baselines.signals.signal import (
     Memory,
     Observation,
     Verdict,
+    counter_key,
     counter_of,
 )
-from stream_worker.baselines.table import is_crowded
+from stream_worker.baselines.table import expect, is_crowded, key_of
 from stream_worker.jit.compile import borrowing, piece
 from stream_worker.records.edges import DST, SRC
 from stream_worker.records.transport import dst_port_of, failure_of
 from stream_worker.units import MINUTE
+
+_LOOK_AHEAD = 2
+"""Edges, which take longer than a load from memory."""
 
 
 @borrowing
@@ -62,6 +66,7 @@ def measure_edges(
     for row in range(first, len(src)):
         if is_crowded(memory.counters) or is_crowded(memory.contacts) or is_crowded(memory.peers):
             return row
+        _look_ahead(memory, src, dst, transport, row)
         follow_clock(profile, clock[row] // MINUTE)
         reply = is_reply(profile, looks_like_reply(transport[row]))
         if reply and not may_be_reflected(transport[row]):
@@ -97,6 +102,18 @@ def measure_edges(
         else:
             _judge(memory, edge, rarity, disabled, found, row)
     return len(src)
+
+
+@piece
+def _look_ahead(memory: Memory, src: Any, dst: Any, transport: Any, row: int) -> None:
+    """Has the CPU load what nearly every edge needs: first the keys, and then their entries."""
+    for stage in range(2):
+        ahead = row + _LOOK_AHEAD * (2 - stage)
+        if ahead < len(src):
+            expect(memory.contacts, key_of(pair_of(src[ahead], dst[ahead]), NO_SERVICE), stage)
+            expect(memory.counters, counter_key(VOLUME, src[ahead], NO_SERVICE), stage)
+            service = service_of(transport[ahead])
+            expect(memory.counters, counter_key(FLOOD, dst[ahead], service), stage)
 
 
 @piece

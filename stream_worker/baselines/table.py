@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import borrowing, piece
+from stream_worker.jit.compile import borrowing, inline, piece, subroutine
+from stream_worker.jit.cpu_cache import aligned_zeros, prefetch
 from stream_worker.sketch.hashing import mix
 from stream_worker.state import State
 
@@ -49,9 +50,11 @@ class BoundedTable:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Under a lower limit than the state was made with, the least used entries are lost."""
-        keys = np.frombuffer(bytearray(state["keys"]), np.uint64)
-        room = self._room(len(keys) // WAYS) - np.count_nonzero(keys)
-        self.slots = keys, np.frombuffer(bytearray(state["entries"]), self._entry), np.array([room])
+        stored = np.frombuffer(state["keys"], np.uint64)
+        keys, _, room = self._empty(len(stored) // WAYS)
+        keys[:] = stored
+        room -= np.count_nonzero(keys)
+        self.slots = keys, np.frombuffer(bytearray(state["entries"]), self._entry), room
         if len(keys) > WAYS * self._most_sets:
             self._resize(self._most_sets)
 
@@ -64,7 +67,7 @@ class BoundedTable:
     def _resize(self, sets: int) -> None:
         keys, entries, _ = self.slots
         self.slots = self._empty(sets)
-        self._place(keys[keys != 0], entries[keys != 0])
+        self._place(keys, entries)
 
     def _place(self, keys: NDArray[np.uint64], entries: Any) -> None:
         minute = int(entries["minute"].max(initial=0))
@@ -72,20 +75,21 @@ class BoundedTable:
 
     def _empty(self, sets: int) -> Slots:
         size = WAYS * sets
-        return np.zeros(size, np.uint64), np.zeros(size, self._entry), np.array([self._room(sets)])
+        keys = aligned_zeros(size, dtype=np.uint64)
+        return keys, np.zeros(size, self._entry), np.array([self._room(sets)])
 
     def _room(self, sets: int) -> int:
         """It doubles when half full, since from there on some sets overflow."""
         return WAYS * sets // 2 if sets < self._most_sets else 2**62
 
 
-@borrowing
+@inline
 def key_of(host: np.uint64, detail: int) -> np.uint64:
     """The key of something about a host. It is never 0."""
     return mix(host + np.uint64(detail) * np.uint64(0x9E3779B97F4A7C15)) | np.uint64(1)
 
 
-@borrowing
+@piece
 def is_crowded(slots: Slots) -> bool:
     return bool(slots[2][0] < 0)
 
@@ -93,15 +97,35 @@ def is_crowded(slots: Slots) -> bool:
 @piece
 def find(slots: Slots, key: np.uint64) -> int:
     """The index of the key's entry, or -1."""
-    keys = slots[0]
-    first = _first_of_set(keys, key)
-    for index in range(first, first + WAYS):
-        if keys[index] == key:
-            return index
-    return -1
+    return _last_in_set(slots[0], _first_of_set(slots[0], key), key)
 
 
 @piece
+def expect(slots: Slots, key: np.uint64, has_keys: int) -> None:
+    """Has the CPU load the keys of a set or, once it has them, the entry that the key will use."""
+    keys, entries, _ = slots
+    index = first = _first_of_set(keys, key)
+    if not has_keys:
+        prefetch(keys, first)
+        return
+    for way in range(WAYS):
+        index += keys[np.uint64(first + way)] != 0
+    found = _last_in_set(keys, first, key)
+    index = index if found < 0 else found
+    prefetch(entries, index)
+    prefetch(entries, index + 1)  # an entry often ends in the line in which the next one starts
+
+
+@piece
+def _last_in_set(keys: NDArray[np.uint64], first: int, key: np.uint64) -> int:
+    """Without a branch, since the CPU could not guess which way it is."""
+    found = -1
+    for way in range(WAYS):
+        found = first + way if keys[np.uint64(first + way)] == key else found
+    return found
+
+
+@subroutine
 def take(slots: Slots, key: np.uint64, minute: int) -> int:
     """The index of an entry for a new key. It still holds what it held, for the caller to clear.
 
@@ -134,4 +158,5 @@ def _first_of_set(keys: NDArray[np.uint64], key: np.uint64) -> int:
 @borrowing
 def _insert(slots: Slots, keys: NDArray[np.uint64], entries: Any, minute: int) -> None:
     for index in range(len(keys)):
-        slots[1][take(slots, keys[index], minute)] = entries[index]
+        if keys[index]:
+            slots[1][take(slots, keys[index], minute)] = entries[index]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from stream_worker.detectors.decaying import DecayingDetector
 from stream_worker.detectors.edge import Batch, Wanted
 from stream_worker.jit.compile import borrowing
+from stream_worker.jit.cpu_cache import aligned_zeros
 from stream_worker.sketch.arguments import Floats
 from stream_worker.sketch.decay import elapsed, fade, faded, power
 from stream_worker.sketch.dense_block.grow import SLACK
@@ -20,7 +21,7 @@ from stream_worker.sketch.dense_block.grow_many import (
 )
 from stream_worker.sketch.dense_block.lines import Lines
 from stream_worker.sketch.placement import Keys, bucket
-from stream_worker.sketch.simd import aligned_zeros, padded
+from stream_worker.sketch.simd import padded
 
 _STRETCH = 512
 """The edges that one matrix takes before the next does, while it stays in the CPU's cache."""

@@ -1,15 +1,27 @@
 """Compiles kernels with numba, once."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.extending import overload
 
 from stream_worker.jit.cache import cache_on_disk
+from stream_worker.jit.pieces import PieceCompiler, SubroutineCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Every option is spelled out: one left unset is inherited from whichever caller comes first.
+_KERNEL = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+    "forceinline": False,
+    "_nrt": True,
+}
+_BORROWING = _KERNEL | {"forceinline": True, "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -17,29 +29,39 @@ def kernel(function: Function) -> Function:
 
     There is no fast-math: a partition that moves to another CPU must keep its scores.
     """
-    return _compile(function)
-
-
-def inline(function: Function) -> Function:
-    """A small piece of a kernel, which the compiler copies into its callers."""
-    return _compile(function, forceinline=True)
+    return _compile(function, _KERNEL)
 
 
 def borrowing(function: Function) -> Function:
-    """An `inline` piece or a whole kernel that neither makes nor returns an array.
+    """A kernel that neither makes nor returns an array.
 
     It keeps no reference counts, which in a hot loop cost an atomic operation for each view.
     """
-    return _compile(function, forceinline=True, _nrt=False)
+    return _compile(function, _BORROWING)
 
 
 def piece(function: Function) -> Function:
-    """A `borrowing` function that only kernels call. It compiles in about half the time.
+    """A part of a kernel, which is copied into its callers. It makes and returns no array.
 
-    Python gets the function as it was written, so no entry point has to be built for it.
+    Python gets the function as it was written.
     """
-    options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(Function, register_jitable(no_cfunc_wrapper=True, **options)(function))
+    return _link(function, function, PieceCompiler)
+
+
+def subroutine(function: Function) -> Function:
+    """A `piece` that is called, not copied: for a long one with many callers, or a rare path."""
+    return _link(function, function, SubroutineCompiler)
+
+
+def inline(function: Function) -> Function:
+    """A `piece` that Python calls as well, and that is then compiled on its own."""
+    compiled = borrowing(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled(*arguments)
+
+    return _link(cast(Function, call), function, PieceCompiler)
 
 
 def constant(value: int) -> int:
@@ -50,10 +72,15 @@ def constant(value: int) -> int:
     return cast(int, np.int64(value))
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    # Every option is spelled out: one left unset is inherited from whichever caller comes first.
-    defaults = {"nogil": True, "error_model": "numpy", "forceinline": False, "_nrt": True}
-    compiled = numba.njit(no_cfunc_wrapper=True, **(defaults | options))(function)
+def _compile(function: Function, options: dict[str, Any]) -> Function:
+    compiled = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:
         cache_on_disk(compiled)
     return cast(Function, compiled)
+
+
+def _link(name: Function, function: Function, compiler: type) -> Function:
+    """Has kernels that call `name` take in `function`."""
+    options = _BORROWING | {"pipeline_class": compiler}
+    overload(name, jit_options=options, strict=False)(lambda *arguments, **named: function)
+    return name

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.pipeline.merge.merger import Finding, Merger
-from stream_worker.pipeline.partition.scorer import Scored, Scorer
+from stream_worker.pipeline.partition.scored import Scored
+from stream_worker.pipeline.partition.scorer import Scorer
 from stream_worker.pipeline.summaries import Summary
 from stream_worker.records.edges import Edges
 from stream_worker.records.encode.json_records import Lines
@@ -72,7 +73,9 @@ class LocalPipeline:
         else:
             owners = partitions_of(edges, len(self._scorers))
             shares = [(it, np.flatnonzero(owners == it)) for it in np.unique(owners).tolist()]
-            parts = [(rows, self._scorers[it].score(edges[rows])) for it, rows in shares]
+            for partition, rows in shares:
+                self._scorers[partition].submit(edges[rows])
+            parts = [(rows, self._scorers[it].collect()) for it, rows in shares]
         if self._merger:
             for _, scored in parts:
                 scorer = self._scorers[scored.partition]
@@ -91,7 +94,7 @@ class LocalPipeline:
                 scorer.flush()
                 end = Summary("end", scorer.clock.trusted)
                 self._backlog.put(scorer.partition, [*scorer.take_summaries(), end])
-            self._merger.watermark.ends = [0] * len(self._scorers)
+            self._merger.finish_at([0] * len(self._scorers))
         yield from self.findings()
         self._backlog.close()
 

@@ -42,8 +42,12 @@ class Edges:
         return Edges(self.text, *(getattr(self, column)[rows] for column in _COLUMNS))
 
     def name(self, row: int, side: int) -> str:
-        start, end = self.spans[row, side]
-        return self.text[start:end].tobytes().decode()
+        start, end = self.spans[row, side].tolist()
+        return str(self.text.data[start:end], "utf-8")
+
+    def names(self, rows: slice | NDArray[np.int64], side: int) -> list[str]:
+        text = self.text.data
+        return [str(text[start:end], "utf-8") for start, end in self.spans[rows, side].tolist()]
 
     def compact(self) -> "Edges":
         """A copy that holds only its own text, for rows that outlive their batch."""

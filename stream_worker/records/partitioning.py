@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import inline, kernel
+from stream_worker.jit.compile import inline, kernel, piece
 from stream_worker.records.edges import SRC, Edges
 
 _SEED = 0x9747B28C
@@ -47,7 +47,7 @@ def _murmur2(text: NDArray[np.uint8], start: int, end: int) -> int:
     return value ^ value >> 15
 
 
-@inline
+@piece
 def _little_endian(text: NDArray[np.uint8], start: int, length: int) -> int:
     word = 0
     for place in range(length):

@@ -7,10 +7,14 @@
 0
 """
 
+from typing import TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import constant, inline
+from stream_worker.jit.compile import constant, piece
+
+Words = TypeVar("Words", int, NDArray[np.int64])
 
 UNKNOWN = constant(-1)
 ICMP, TCP, UDP, ICMPV6 = (constant(number) for number in (1, 6, 17, 58))
@@ -25,7 +29,7 @@ _PORT_MASK, _PROTOCOL_MASK, _FAILURE_MASK = 2**17 - 1, 2**9 - 1, 2**2 - 1
 _SRC_PORT_AT, _PROTOCOL_AT, FAILURE_AT, KEPT_AT = 17, 34, 43, 45
 
 
-@inline
+@piece
 def pack_transport(src_port: int, dst_port: int, protocol: int, failure: int) -> int:
     """Ports are 0 to 65535, the protocol 0 to 255, and the failure 0 or 1; or each is UNKNOWN."""
     return (
@@ -36,36 +40,28 @@ def pack_transport(src_port: int, dst_port: int, protocol: int, failure: int) ->
     )
 
 
-@inline
-def dst_port_of(transport: int) -> int:
+@piece
+def dst_port_of(transport: Words) -> Words:
     return (transport & _PORT_MASK) - 1
 
 
-@inline
+@piece
 def src_port_of(transport: int) -> int:
     return (transport >> _SRC_PORT_AT & _PORT_MASK) - 1
 
 
-@inline
+@piece
 def protocol_of(transport: int) -> int:
     return (transport >> _PROTOCOL_AT & _PROTOCOL_MASK) - 1
 
 
-@inline
-def failure_of(transport: int) -> int:
+@piece
+def failure_of(transport: Words) -> Words:
     """1 if the attempt was refused, dropped or unanswered, 0 if it was not, or UNKNOWN."""
     return (transport >> FAILURE_AT & _FAILURE_MASK) - 1
 
 
-@inline
+@piece
 def kept_of(transport: int) -> int:
     """Bit i is set if `--keep-field` has put the i-th of FIELD_NAMES among the kept fields."""
     return transport >> KEPT_AT
-
-
-def dst_ports_of(transports: NDArray[np.int64]) -> NDArray[np.int64]:
-    return (transports & _PORT_MASK) - 1
-
-
-def failures_of(transports: NDArray[np.int64]) -> NDArray[np.int64]:
-    return (transports >> FAILURE_AT & _FAILURE_MASK) - 1

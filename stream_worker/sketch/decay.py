@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import borrowing, piece
+from stream_worker.jit.compile import inline, piece
 
 TINY = 1e-100
 """Smaller counts become zero, so that neither they nor their squares are slow subnormals."""
@@ -33,7 +33,7 @@ def faded(value: float, factor: float) -> float:
     return value if value >= TINY else 0.0
 
 
-@borrowing
+@inline
 def fade(values: NDArray[np.float64], factor: float) -> None:
     """Multiply a flat array by `factor`."""
     for at in range(len(values)):

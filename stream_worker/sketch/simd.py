@@ -8,7 +8,6 @@ Each works on `width` values, a multiple of LANES. Arrays are C-contiguous float
 flat, and bounds are not checked.
 """
 
-import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -28,14 +27,6 @@ _INDEX = ir.IntType(64)
 def padded(buckets: int) -> int:
     """The width of whole vectors that holds `buckets` values."""
     return -(-buckets // LANES) * LANES
-
-
-def aligned_zeros(*shape: int) -> _Floats:
-    """Starts on a cache line, so that no vector straddles two. This only affects speed."""
-    size = math.prod(shape)
-    space = np.zeros(size + 8)
-    start = -space.ctypes.data % 64 // 8
-    return space[start : start + size].reshape(shape)
 
 
 def _add(typing: Any, sums: Any, to: Any, origin: Any, addends: Any, start: Any, width: Any) -> Any:

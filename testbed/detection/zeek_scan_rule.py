@@ -40,7 +40,7 @@ def scan_notices(batches: Iterable[Edges]) -> list[ScanNotice] | None:
     reported: dict[tuple[str, str], Microseconds] = {}
     now, has_outcomes = 0, False
     for edges in batches:
-        has_outcomes |= bool((failure_of.py_func(edges.transport) != UNKNOWN).any())
+        has_outcomes |= bool((failure_of(edges.transport) != UNKNOWN).any())
         for attempt in _failed_attempts(edges):
             time, source, destination, port = attempt
             if time // EPOCH > now // EPOCH:
@@ -65,7 +65,7 @@ def scan_notices(batches: Iterable[Edges]) -> list[ScanNotice] | None:
 def _failed_attempts(edges: Edges) -> Iterable[Attempt]:
     """An edge of an unknown protocol is taken for TCP."""
     failure, protocol, port = (
-        field.py_func(edges.transport) for field in (failure_of, protocol_of, dst_port_of)
+        field(edges.transport) for field in (failure_of, protocol_of, dst_port_of)
     )
     counted = (failure == 1) & np.isin(protocol, (TCP, UNKNOWN)) & (port != UNKNOWN)
     for row in np.flatnonzero(counted).tolist():

@@ -37,7 +37,7 @@ class Result:
             self.edges.append((edges.name(row, SRC), edges.name(row, DST), int(time), weight))
             self.kept.append(edges.name(row, KEPT))
         parts = src_port_of, dst_port_of, protocol_of, failure_of
-        self.transports += zip(*(it.py_func(edges.transport).tolist() for it in parts), strict=True)
+        self.transports += zip(*(it(edges.transport).tolist() for it in parts), strict=True)
         self.fingerprints += zip(edges.src.tolist(), edges.dst.tolist(), strict=True)
         self.origins += (edges.origin + first_origin).tolist()
         self.skipped += decoded.skipped

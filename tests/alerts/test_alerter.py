@@ -53,7 +53,7 @@ def alert(slots, restart=False):
 
 
 def window(minute, score):
-    return Window(at(minute), at(minute + 5), 1000, 1000.0, score, ["a"], ["b"], 1, 1)
+    return Window(at(minute), at(minute + 5), 1000, 1000.0, score, ["a"], ["b"])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -95,9 +95,8 @@ def test_sources_that_moved_raise_nothing_but_their_scans():
     def blamed(moved):
         alerter, alerts = Alerter(Detection(), Alerting()), []
         for slot, payload in payloads:
-            if moved and slot >= at(120):
-                moved = alerter.sources_moved()
-            alerts += alerter.observe_slot(slot, [payload])
+            alerts += alerter.observe_slot(slot, [payload], moved and slot >= at(120))
+            moved &= slot < at(120)
         return {it.sources[0] for it in alerts}
 
     assert blamed(True) == {"10.4.0.9", CLIENTS[0]} < blamed(False)

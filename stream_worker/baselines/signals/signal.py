@@ -100,8 +100,13 @@ def silence() -> Verdict:
 
 
 @piece
+def counter_key(signal: int, host: np.uint64, service: int) -> np.uint64:
+    return key_of(host, service * _MOST_SIGNALS + signal)
+
+
+@piece
 def counter_of(memory: Memory, signal: int, host: np.uint64, service: int) -> Any:
-    key = key_of(host, service * _MOST_SIGNALS + signal)
+    key = counter_key(signal, host, service)
     counter = memory.counters[1][counter_at(memory.counters, memory.profile, key)]
     unused = not (counter.lately or counter.count)
     if unused and memory.profile.minute < memory.profile.inherited_until:

@@ -70,8 +70,6 @@ class WindowScorer:
             score=float(blocks.score),
             sources=sources,
             destinations=destinations,
-            rows=int(np.count_nonzero(blocks.rows[deciding])),
-            columns=int(np.count_nonzero(blocks.columns[deciding])),
         )
 
 

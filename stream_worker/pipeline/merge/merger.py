@@ -66,7 +66,7 @@ class Merger:
 
     def finish_at(self, ends: list[int]) -> None:
         """Has `merge` close all that is open, once each partition has ended at its offset."""
-        self.watermark.ends = ends
+        self.watermark.finish_at(ends)
 
     def forget_ends(self) -> None:
         """The scorers read another topic now, where the offsets that they ended at mean nothing."""
@@ -148,10 +148,9 @@ class Merger:
 
     def _observe(self, slot: Microseconds) -> list[Alert]:
         # A slot early, since a source may reach an old partition before any reaches a new one.
-        if (to_come := [it for it in self._moves if it >= slot + 2 * self._slot]) != self._moves:
-            self._moves = to_come
-            self._alerter.sources_moved()
-        return self._alerter.observe_slot(slot, _in_order(self._slots.pop(slot)))
+        to_come = [it for it in self._moves if it >= slot + 2 * self._slot]
+        moved, self._moves = to_come != self._moves, to_come
+        return self._alerter.observe_slot(slot, _in_order(self._slots.pop(slot)), moved)
 
     def _close(self, start: int) -> Iterator[Finding]:
         sketch = b"".join(_in_order(self._windows.pop(start)))

@@ -1,12 +1,15 @@
 """Bounds how long a partition with a slow clock holds up the others."""
 
 import math
+from operator import attrgetter
 
 from stream_worker.pipeline.merge.partition_clock import PartitionClock
 from stream_worker.pipeline.partition.event_clock import NEVER, leap_of
 from stream_worker.pipeline.summaries import slot_of
 from stream_worker.settings.detection import Detection
 from stream_worker.units import Microseconds
+
+_READ_UNTIL, _PASSED_AT, _HEARD_AT = map(attrgetter, ("read_until", "passed_at", "heard_at"))
 
 
 class Stragglers:
@@ -18,10 +21,17 @@ class Stragglers:
         self._max_delay = max_delay
         self._leap, self._slot = leap_of(detection), slot_of(detection)
 
-    def pass_over(self, clocks: list[PartitionClock], active: dict[int, Microseconds]) -> None:
-        """Sets `passed_at`. `active` has the event times of those that hold the watermark back."""
-        if not any(clocks[it].read_until for it in active):
-            return
+    def pass_over(self, clocks: list[PartitionClock], active: dict[int, Microseconds]) -> bool:
+        """Sets `passed_at`, and returns whether any has changed. `active` has the event times of
+        those that hold the watermark back."""
+        if not (read_until := max(map(_READ_UNTIL, map(clocks.__getitem__, active)))):
+            return False
+        before = list(map(_PASSED_AT, clocks))
+        if max(before) != NEVER or min(map(_HEARD_AT, clocks)) + self._max_delay <= read_until:
+            self._pass_over(clocks, active)
+        return before != list(map(_PASSED_AT, clocks))
+
+    def _pass_over(self, clocks: list[PartitionClock], active: dict[int, Microseconds]) -> None:
         leaders = {it: own for it, own in enumerate(clocks) if self._may_lead(own)}
         furthest = max((own.clock + self._slot for own in leaders.values()), default=NEVER)
         for own in clocks:
@@ -29,7 +39,7 @@ class Stragglers:
                 own.passed_at = NEVER
         # An idle partition has sent the evidence of the slot that it stands in.
         times = {it: own.clock + self._slot for it, own in leaders.items() if it not in active}
-        times |= {it: max(clock, clocks[it].passed_at) for it, clock in active.items()}
+        times |= {it: max(active[it], clocks[it].passed_at) for it in sorted(active)}
         behind: list[PartitionClock] = []
         vouched, passed = math.inf, (NEVER, 0)
         for partition in sorted(times, key=times.__getitem__):

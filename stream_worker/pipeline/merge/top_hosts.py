@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import borrowing, kernel
+from stream_worker.jit.compile import borrowing, kernel, subroutine
 from stream_worker.pipeline.partition.window_sketch import (
     CELL,
     CELLS,
@@ -88,7 +88,7 @@ def heaviest_hosts(tallies: NDArray[np.int64], block: Any) -> NDArray[np.int64]:
     return spans
 
 
-@borrowing
+@subroutine
 def _find_members(tallies: NDArray[np.int64], block: Any, members: Any, in_all: Any) -> int:
     """Notes each member's word, and where its names start."""
     keys, undirected, rows, columns, deciding = block
@@ -112,7 +112,7 @@ def _find_members(tallies: NDArray[np.int64], block: Any, members: Any, in_all: 
     return count
 
 
-@borrowing
+@subroutine
 def _rank(
     tallies: NDArray[np.int64], members: Any, side: int, table: Any, weights: Any, spans: Any
 ) -> None:

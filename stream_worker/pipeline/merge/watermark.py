@@ -34,25 +34,32 @@ class Watermark:
         """Windows that are due by this time can close."""
         self.alert_time = NEVER
         """Likewise for evidence. It is ahead of `time` while a partition is a little slow."""
-        self.ends: list[int] | None = None
-        """In a backfill, the input offsets at which the partitions are finished."""
+        self._ends: list[int] | None = None
         self._leap, self._grace = leap_of(detection), detection.grace
         self._long_silence = min(detection.grace, _LONG_SILENCE)
         self._clocks = [PartitionClock() for _ in range(partitions)]
         self._stragglers = Stragglers(detection, max_delay) if max_delay else None
         self._live_since = self._live_until = 0
+        self._rank_all()
+
+    def finish_at(self, ends: list[int]) -> None:
+        """In a backfill, the input offsets at which the partitions are finished."""
+        self._ends = ends
+        self._rank_all()
 
     def note(self, partition: int, summary: Summary) -> None:
         own = self._clocks[partition]
         own.note(summary)
-        if summary.kind in ("window", "evidence") or not summary.sent_at:
-            return
+        has_wall_time = summary.kind not in ("window", "evidence") and summary.sent_at
         heard_at = summary.sent_at - summary.idle_for
-        if abs(summary.latest - heard_at) <= self._leap:
+        if has_wall_time and abs(summary.latest - heard_at) <= self._leap:
             own.clock = summary.latest if summary.kind == "idle" else own.clock
             if heard_at - self._live_until > _LIVE_FOR:
                 self._live_since = heard_at
             self._live_until = max(self._live_until, heard_at)
+            self._rank_all()  # `present` may have changed for any of them
+        else:
+            self._rank(partition)
 
     def present(self, time: Microseconds, sent_at: Microseconds) -> Microseconds:
         """In a live stream, the future is cut off."""
@@ -73,36 +80,26 @@ class Watermark:
 
         Partitions that are ahead are left out: their summaries wait in the log, not in memory.
         """
-        active, idle = {}, []
-        for partition, own in enumerate(self._clocks):
-            if own.idle_for is not None:
-                idle.append(partition)
-            elif not self._finished(partition):
-                active[partition] = self.present(own.clock, own.sent_at)
+        active, idle = self._active, sorted(self._idle)
         resting = [self._clocks[partition] for partition in idle]
         if not active:
             self._follow_silence(resting)
             return idle
-        if self._stragglers:
-            self._stragglers.pass_over(self._clocks, active)
-        # At a tie, the partition that set the pace is heard before those that it has passed, and
-        # otherwise the one whose last word is oldest.
-        time, _, sent_at, slowest = min(
-            (max(active[it], own.passed_at), own.passed_at != NEVER, own.sent_at, it)
-            for it, own in enumerate(self._clocks)
-            if it in active
-        )
-        if any(own.sent_at < sent_at and own.clock < time for own in resting):
+        if self._stragglers and self._stragglers.pass_over(self._clocks, active):
+            self._rank_all()
+        time, _, sent_at, slowest = min(self._ranks.values())
+        if resting and any(own.sent_at < sent_at and own.clock < time for own in resting):
             return idle
         # A partition that is slow by less than the grace is not late for its windows.
-        in_time = (clock for clock in active.values() if clock >= time - self._grace)
-        self.time, self.alert_time = min([time, *in_time]), time
+        if (earliest := min(active.values())) < time - self._grace:
+            earliest = min((it for it in active.values() if it >= time - self._grace), default=time)
+        self.time, self.alert_time = min(time, earliest), time
         return [*idle, slowest]
 
     @property
     def silent(self) -> bool:
         """Whether there was a moment, still lasting, at which every partition was idle."""
-        if any(own.idle_for is None for own in self._clocks):
+        if len(self._idle) < len(self._clocks):
             return False
         vouched = min(own.sent_at for own in self._clocks)
         return all(own.heard_at <= vouched for own in self._clocks)
@@ -114,9 +111,31 @@ class Watermark:
     def forget_ends(self) -> None:
         for own in self._clocks:
             own.ended_at = -1
+        self._rank_all()
+
+    def _rank_all(self) -> None:
+        self._idle: set[int] = set()
+        self._active: dict[int, Microseconds] = {}
+        """The event times of those that are neither idle nor finished."""
+        self._ranks: dict[int, tuple[Microseconds, bool, Microseconds, int]] = {}
+        for partition in range(len(self._clocks)):
+            self._rank(partition)
+
+    def _rank(self, partition: int) -> None:
+        """The lowest is heard next. At a tie, the partition that set the pace comes before those
+        that it has passed, and otherwise the one whose last word is oldest."""
+        own = self._clocks[partition]
+        (self._idle.discard if own.idle_for is None else self._idle.add)(partition)
+        if own.idle_for is not None or self._finished(partition):
+            self._active.pop(partition, None)
+            self._ranks.pop(partition, None)
+            return
+        time = self._active[partition] = self.present(own.clock, own.sent_at)
+        is_passed = own.passed_at != NEVER
+        self._ranks[partition] = max(time, own.passed_at), is_passed, own.sent_at, partition
 
     def _finished(self, partition: int) -> bool:
-        return self.ends is not None and self._clocks[partition].ended_at >= self.ends[partition]
+        return self._ends is not None and self._clocks[partition].ended_at >= self._ends[partition]
 
     def _follow_silence(self, resting: list[PartitionClock]) -> None:
         """In a long silence, event time goes on with the wall clock."""
@@ -142,3 +161,4 @@ class Watermark:
         added = [PartitionClock() for _ in self._clocks[len(state["progress"]) :]]
         self._clocks = [*(PartitionClock(**own) for own in state["progress"]), *added]
         self._live_since, self._live_until = state["live"]
+        self._rank_all()

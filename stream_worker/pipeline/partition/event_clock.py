@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import inline, kernel
+from stream_worker.jit.compile import kernel, piece
 from stream_worker.records.timeliness import EARLY as EARLY
 from stream_worker.records.timeliness import LATE as LATE
 from stream_worker.settings.detection import Detection
@@ -150,7 +150,7 @@ def _follow(
     return len(times), Turn.NONE.value
 
 
-@inline
+@piece
 def _judge(own: Any, time: int, leap: int, grace: int) -> int:
     """Weighs a record during a trial."""
     lasted = own.run >= CONFIRMING_RECORDS and own.now - own.landing >= leap
@@ -181,7 +181,7 @@ def _judge(own: Any, time: int, leap: int, grace: int) -> int:
     return Turn.NONE.value
 
 
-@inline
+@piece
 def _follow_warily(own: Any, time: int, leap: int) -> bool:
     """Follows a leap only after it has lasted while the old time stood still."""
     if own.run and abs(time - own.run_latest) <= leap:
@@ -199,7 +199,7 @@ def _follow_warily(own: Any, time: int, leap: int) -> bool:
     return True
 
 
-@inline
+@piece
 def _vote(own: Any, time: int, far: int, tick: int) -> int:
     """Weighs a record that is not ahead."""
     if time >= own.now - far:

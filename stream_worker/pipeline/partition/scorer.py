@@ -1,7 +1,8 @@
 """One partition's scores and summaries, as a function of its log."""
 
+from collections import deque
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,36 +13,28 @@ from stream_worker.baselines.surprise import EdgeSurprise
 from stream_worker.baselines.surprises import Surprises
 from stream_worker.detectors import edge_detector
 from stream_worker.pipeline.partition.event_clock import EventClock, Stretch, Turn
+from stream_worker.pipeline.partition.kernel_threads import BASELINES, DETECTOR, at_once
+from stream_worker.pipeline.partition.scored import Scored
 from stream_worker.pipeline.partition.summarizer import Summarizer
 from stream_worker.pipeline.summaries import Summary
 from stream_worker.records.edges import Edges
-from stream_worker.records.encode.json_records import Lines, encode_scores
 from stream_worker.settings.alerting import Alerting
 from stream_worker.settings.detection import Detection
 from stream_worker.state import State
 from stream_worker.units import Microseconds
 
-_SECOND_CORE = ThreadPoolExecutor(1, "detector")
 _WORTH_A_THREAD = 1000
+"""Edges."""
 
 
-class Scored(NamedTuple):
+class _Started(NamedTuple):
+    """A stretch of a batch, whose kernels may still be running."""
+
+    batch: Scored
     edges: Edges
-    partition: int
-    sequence: NDArray[np.int64]
-    """Each edge's place among all that its partition has scored."""
-    score: NDArray[np.float64]
-    """May be NaN in a row that is not written out."""
-    surprise: NDArray[np.float64]
-    flags: NDArray[np.uint8]
-
-    def rows(self, min_surprise: float | None) -> slice | NDArray[np.int64]:
-        """The rows that are written out."""
-        return np.flatnonzero(self.surprise >= min_surprise) if min_surprise else slice(None)
-
-    def encode(self, rows: slice | NDArray[np.int64]) -> Lines:
-        columns: tuple[Any, ...] = (self.sequence, self.score, self.surprise, self.flags)
-        return encode_scores(self.edges[rows], self.partition, *(it[rows] for it in columns))
+    stretch: Stretch
+    surprises: Future[Surprises]
+    scores: Future[NDArray[np.float64]] | None
 
 
 class _Measured(NamedTuple):
@@ -66,6 +59,7 @@ class Scorer:
 
     Results do not depend on how the log is cut into batches, nor on `flush`. While a leap of the
     clock is on trial it keeps a copy of what it has learnt, and holds edges back from summaries.
+    A caller with other work to do can `submit` batches, and `collect` them later.
     """
 
     def __init__(
@@ -89,6 +83,8 @@ class Scorer:
         self._before_trial: State | None = None
         self._held: _Measured | None = None
         self._summaries: list[Summary] = []
+        self._submitted: deque[Scored] = deque()
+        self._started: deque[_Started] = deque()
 
     @property
     def open_windows(self) -> int:
@@ -96,24 +92,44 @@ class Scorer:
 
     @property
     def baseline_pressure(self) -> float:
+        self._settle()
         return self._surprise.pressure
 
+    @property
+    def uncollected(self) -> int:
+        return len(self._submitted)
+
     def score(self, edges: Edges) -> Scored:
-        return self._score(edges, self._min_surprise)
+        self.submit(edges)
+        return self.collect()
+
+    def submit(self, edges: Edges) -> None:
+        self._submit(edges, self._min_surprise)
+
+    def collect(self) -> Scored:
+        """The oldest batch that was submitted. Its summaries can then be taken."""
+        batch = self._submitted.popleft()
+        while self._started and self._started[0].batch is batch:
+            self._finish(self._started.popleft())
+        return batch
 
     def replay(self, edges: Edges) -> None:
         """Learns as `score` does, without the work for scores that no one will read."""
-        self._score(edges, np.inf)
+        self._submit(edges, np.inf)
+        self.collect()
 
     def take_summaries(self) -> list[Summary]:
         summaries, self._summaries = self._summaries, []
         return summaries
 
     def clock_summary(self) -> Summary:
+        """It vouches for all that was submitted, so send what can now be taken ahead of it."""
+        self._settle()
         return Summary("clock", self.clock.trusted, latest=self.clock.now)
 
     def flush(self) -> None:
         """Summarizes the open windows and evidence now, because no more input is in sight."""
+        self._settle()
         if self._held:
             # They may yet prove misdated, so they must not move the merger's clock.
             for summary in self._summarizer.add(*self._held):
@@ -122,38 +138,49 @@ class Scorer:
             self._held = None
         self._summaries += self._summarizer.flush(self.clock.trusted)
 
-    def _score(self, edges: Edges, min_surprise: float | None) -> Scored:
-        score, surprise = np.full(len(edges), np.nan), np.empty(len(edges))
-        flags = np.empty(len(edges), np.uint8)
-        reached = self.clock.trusted
+    def _submit(self, edges: Edges, min_surprise: float | None) -> None:
+        batch, reached = Scored.blank(edges, self.partition, self.sequence), self.clock.trusted
+        turn = Turn.NONE
         for stretch in self.clock.follow(edges.time):
-            rows = stretch.rows
+            # The copy is large, and of no use for a leap that the same batch confirms.
+            if turn == Turn.TRIAL and stretch.turn != Turn.CONFIRMED:
+                self._before_trial = self._learnt()
             if len(stretch.clock):
-                score[rows], surprise[rows] = self._score_stretch(
-                    edges[rows], stretch, min_surprise
-                )
-                flags[rows], reached = stretch.flags, int(stretch.clock[-1])
-            self._turn(stretch.turn, reached)
-        sequence = np.arange(self.sequence, self.sequence + len(edges))
+                self._start(batch, stretch, min_surprise)
+                reached = int(stretch.clock[-1])
+            if turn := stretch.turn:
+                self._settle()
+                self._turn(turn, reached)
         self.sequence += len(edges)
-        return Scored(edges, self.partition, sequence, score, surprise, flags)
+        self._submitted.append(batch)
 
-    def _score_stretch(
-        self, edges: Edges, stretch: Stretch, min_surprise: float | None
-    ) -> tuple[Any, NDArray[np.float64]]:
-        """Nothing else here reads the scores, so a large batch's are made on a second core; unless
-        surprise decides which are needed, which saves more."""
-        detect = partial(
-            self._detector.score_hashed, edges.src, edges.dst, edges.weight, stretch.tick
-        )
-        beside = self._scoring and not min_surprise and len(edges) >= _WORTH_A_THREAD
-        started = _SECOND_CORE.submit(detect) if beside else None
-        found = self._surprise.measure(edges, stretch.clock)
-        self._summarize(_Measured(edges, stretch.clock, stretch.flags, found))
-        if started:
-            return started.result(), found.surprise
-        wanted = found.surprise >= min_surprise if min_surprise else None
-        return detect(wanted) if self._scoring else np.nan, found.surprise
+    def _start(self, batch: Scored, stretch: Stretch, min_surprise: float | None) -> None:
+        edges = batch.edges[stretch.rows]
+        if small := len(edges) < _WORTH_A_THREAD:
+            self._settle()
+        measure = partial(self._surprise.measure, edges, stretch.clock)
+        surprises = at_once(measure) if small else BASELINES.start(measure)
+
+        def detect() -> NDArray[np.float64]:
+            wanted = surprises.result().surprise >= min_surprise if min_surprise else None
+            return self._detector.score_hashed(
+                edges.src, edges.dst, edges.weight, stretch.tick, wanted
+            )
+
+        scores = (at_once if small else DETECTOR.start)(detect) if self._scoring else None
+        self._started.append(_Started(batch, edges, stretch, surprises, scores))
+
+    def _finish(self, started: _Started) -> None:
+        batch, stretch, surprises = started.batch, started.stretch, started.surprises.result()
+        self._summarize(_Measured(started.edges, stretch.clock, stretch.flags, surprises))
+        batch.surprise[stretch.rows], batch.flags[stretch.rows] = surprises.surprise, stretch.flags
+        if started.scores:
+            batch.score[stretch.rows] = started.scores.result()
+
+    def _settle(self) -> None:
+        """Waits for the kernels, so that what they learn can be read."""
+        while self._started:
+            self._finish(self._started.popleft())
 
     def _summarize(self, measured: _Measured) -> None:
         if not self._summarizing:
@@ -165,9 +192,7 @@ class Scorer:
             self._held = self._held.join(measured) if self._held else measured
 
     def _turn(self, turn: Turn, reached: Microseconds) -> None:
-        if turn == Turn.TRIAL:
-            self._before_trial = self._learnt()
-        elif turn == Turn.STEPPED_BACK and self._summarizing:
+        if turn == Turn.STEPPED_BACK and self._summarizing:
             self._summaries += self._summarizer.flush(reached)
             self._summaries += [Summary("clock", reached), self.clock_summary()]
         elif turn in (Turn.CONFIRMED, Turn.REFUTED):
@@ -189,6 +214,7 @@ class Scorer:
 
     def state(self) -> State:
         """Take the summaries first: they are not part of it."""
+        self._settle()
         held = self._held
         return {
             "sequence": self.sequence,
@@ -200,6 +226,7 @@ class Scorer:
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        self._settle()
         self.sequence = state["sequence"]
         self.clock.restore(state["clock"])
         self._relearn(state["learnt"])

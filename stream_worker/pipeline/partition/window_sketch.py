@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import borrowing, kernel
+from stream_worker.jit.compile import kernel, piece
 from stream_worker.records.edges import Edges
 from stream_worker.settings.detection import Detection
 from stream_worker.sketch.placement import bucket, hash_keys
@@ -83,7 +83,7 @@ def _add(
     return new
 
 
-@borrowing
+@piece
 def _load(old: NDArray[np.int64], head: NDArray[np.int64], work: Any) -> None:
     reals, sums, pairs = old.view(np.float64), head.view(np.float64), work[3]
     at = 0
@@ -107,7 +107,7 @@ def _load(old: NDArray[np.int64], head: NDArray[np.int64], work: Any) -> None:
         at += old[at + LENGTH]
 
 
-@borrowing
+@piece
 def _count(
     head: NDArray[np.int64], sketch: Any, work: Any, columns: Any, first: int, stop: int
 ) -> None:
@@ -135,7 +135,7 @@ def _count(
                 pairs[entry, NAME_BYTES + side] = spans[edge, side, 1] - spans[edge, side, 0]
 
 
-@borrowing
+@piece
 def _add_to_cell(head: NDArray[np.int64], work: Any, index: int, weight: float) -> None:
     places, cells = work[0], work[1]
     if places[index] < 0:
@@ -145,7 +145,7 @@ def _add_to_cell(head: NDArray[np.int64], work: Any, index: int, weight: float) 
     cells[places[index], 1] = _plus(cells[places[index], 1], weight)
 
 
-@borrowing
+@piece
 def _offer(
     head: NDArray[np.int64], work: Any, src: Any, dst: Any, cell: int, weight: float, rank: float
 ) -> int:
@@ -173,12 +173,12 @@ def _offer(
     return -1 if known else entry
 
 
-@borrowing
+@piece
 def _plus(bits: Any, more: float) -> Any:
     return np.float64(np.int64(bits).view(np.float64) + more).view(np.int64)
 
 
-@borrowing
+@piece
 def _store(
     new: NDArray[np.int64], head: NDArray[np.int64], work: Any, old_text: Any, new_text: Any
 ) -> None:

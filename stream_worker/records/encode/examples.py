@@ -14,7 +14,7 @@ def show_edges(edges: Edges) -> list[dict[str, object]]:
 
 
 def _show_edge(edges: Edges, row: int) -> dict[str, object]:
-    parts = [it.py_func(int(edges.transport[row])) for it in _PARTS]  # type: ignore[attr-defined]
+    parts = [it(int(edges.transport[row])) for it in _PARTS]
     values = *parts[:2], PROTOCOL_NAMES[parts[2]], bool(parts[3])
     known = zip(transport.FIELD_NAMES, values, parts, strict=True)
     return {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_worker.jit.compile import borrowing, piece
+from stream_worker.jit.compile import inline, piece
 from stream_worker.records.fastpath.text import (
     Numbers,
 )
@@ -37,7 +37,7 @@ def recall(table: Numbers, key: int) -> int:
     return answer
 
 
-@borrowing
+@inline
 def _slot(table: Numbers, key: int) -> np.uint64:
     slot = np.uint64(key) * np.uint64(0x9E3779B97F4A7C15) >> np.uint64(64 - _BITS)
     while table[slot, 1] != UNKNOWN and table[slot, 0] != key:

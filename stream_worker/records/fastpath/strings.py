@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stream_worker.jit.compile import piece
+from stream_worker.jit.compile import piece, subroutine
 from stream_worker.records.fastpath.cells import ESCAPED, TEXT, WIDE
 from stream_worker.records.fastpath.primitives import (
     BLOCK,
@@ -40,7 +40,7 @@ STABLE_RANGES = np.array(
 """Characters that Unicode's NFC leaves alone in any order. The only space is ASCII's."""
 
 
-@piece
+@subroutine
 def string_end(data: Bytes, at: int, utf8: bool) -> tuple[int, int]:
     """The closing quote of the string whose text starts at `at`, and the kind of its cell."""
     kind = TEXT
@@ -64,7 +64,7 @@ def string_end(data: Bytes, at: int, utf8: bool) -> tuple[int, int]:
         at, kind = at + (6 if is_code else 2), ESCAPED
 
 
-@piece
+@subroutine
 def unescape(data: Bytes, start: int, end: int, at: int) -> int:
     """Writes a valid string's text at `at`, and a newline after it. Returns where the text ends.
 

@@ -4,7 +4,7 @@ None of them is ever a reason to reject a record: what cannot be understood coun
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from stream_worker.records.protocols import WITH_PORTS, protocol_number
@@ -21,7 +21,6 @@ MAX_PORT = 65535
 
 _PORT = re.compile(r"([0-9]{1,5})(?:\.0)?")
 _ABSENT = int(UNKNOWN)
-_pack: Callable[[int, int, int, int], int] = pack_transport.py_func  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,13 +47,13 @@ class TransportMap:
         if not has_ports:
             return word
         src, dst = _port(values, self.src_port), _port(values, self.dst_port)
-        return word | _pack(src, dst, _ABSENT, _ABSENT)
+        return word | pack_transport(src, dst, _ABSENT, _ABSENT)
 
     def read_service(self, values: Sequence[Value]) -> tuple[int, bool]:
         """The packed word without its ports, and whether the protocol has any."""
         numbers = (protocol_number(set_text(values[at]) or "") for at in self.protocols)
         protocol = next((it for it in numbers if it != _ABSENT), self.implied_protocol)
-        word = _pack(_ABSENT, _ABSENT, protocol, int(self.outcomes.conclude(values)))
+        word = pack_transport(_ABSENT, _ABSENT, protocol, int(self.outcomes.conclude(values)))
         return word | self.kept << KEPT_AT, self.trusts_ports or protocol in WITH_PORTS
 
 

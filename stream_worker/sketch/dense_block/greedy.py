@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.jit.compile import constant, piece
+from stream_worker.jit.cpu_cache import aligned_zeros
 from stream_worker.sketch.dense_block.lines import Lines
-from stream_worker.sketch.simd import add_vectors, aligned_zeros, padded
+from stream_worker.sketch.simd import add_vectors, padded
 
 Workspace = NDArray[np.float64]
 Order = NDArray[np.int64]

@@ -17,8 +17,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.jit.compile import piece
+from stream_worker.jit.cpu_cache import aligned_zeros
 from stream_worker.sketch.arguments import Floats
-from stream_worker.sketch.simd import add_vectors, aligned_zeros, find_first, largest_of, padded
+from stream_worker.sketch.simd import add_vectors, find_first, largest_of, padded
 
 CAPACITY = 24
 """Enough searches to keep a CPU busy, and few enough to stay in its fastest cache."""

@@ -126,6 +126,8 @@ class AssignedTasks:
                     self.scorers[fetched.partition].process(fetched)
         except RegistryUnavailable as error:
             self._pause(error)
+        for scorer in self.scorers.values():
+            scorer.send_earlier_scores()
 
     def report_progress(self) -> None:
         """The last fetch may be old news, as when a partition's leader is down. So this asks."""

@@ -7,9 +7,9 @@ from confluent_kafka import TopicPartition
 
 from stream_worker.kafka.fetcher import Fetched
 from stream_worker.kafka.offsets import LogRange
+from stream_worker.pipeline.partition.scored import Scored
 from stream_worker.pipeline.partition.scorer import Scorer
 from stream_worker.records.decoder import READER_VERSION
-from stream_worker.records.edges import Edges
 from stream_worker.records.partitioning import partitions_of
 from stream_worker.records.timeliness import EARLY, LATE
 from stream_worker.state import State
@@ -26,7 +26,11 @@ _KEYS_CHECKED = 5_000
 
 
 class ScoreTask(Task):
-    """Give `process` the partition's records in order, from `position` on."""
+    """Give `process` the partition's records in order, from `position` on.
+
+    Its kernels run beside the loop, which meanwhile sends the scores of the fetch before and makes
+    the next one. Whatever speaks for `position` sends all scores first.
+    """
 
     def __init__(self, context: Context, start: StartingPoint, log: LogRange) -> None:
         super().__init__(context, start)
@@ -37,6 +41,7 @@ class ScoreTask(Task):
         self.misplaced = 0
         """Of the first edges, those that another partition would get if keyed by source."""
         self._keys_checked = 0
+        self._just_submitted = 0
         self._replay: Replay | None = None
         self.position, loss = context.recovery.within(log, str(self.source), start.offset)
         self.note_loss(loss)
@@ -73,18 +78,25 @@ class ScoreTask(Task):
         if not self.replaying and fetched.position != self.position:
             self._go_on(fetched)
 
+    def send_earlier_scores(self) -> None:
+        """Those of all that was processed before the last call."""
+        self._send_scores(leaving=self._just_submitted)
+
     def report_progress(self, at: Microseconds, end: int) -> None:
         """`end` is where the broker said, after the wall time `at`, that the partition ends."""
         if not self.replaying:
+            self._send_scores()
             self._reporter.report_progress(self.position, at, end)
 
     def report_end(self, end: int) -> None:
         if not self.replaying and self.position >= end:
+            self._send_scores()
             self._reporter.report_end(self.position)
 
     def before_commit(self) -> None:
         super().before_commit()
         if not self.replaying:
+            self._send_scores()
             self.uncommitted |= self._reporter.before_commit(self.position)
             own = replace(self.metadata, offset=self.position, edges=self._scorer.sequence)
             self.metadata = self._reporter.noted_in(own)
@@ -129,14 +141,19 @@ class ScoreTask(Task):
             decoded = self._decoder.decode(fetched)
             self._decoder.account(self._decoder.letters(fetched, decoded), decoded.skipped)
             if len(decoded.edges):
-                self._score(decoded.edges)
+                self._reporter.before_scoring(decoded.edges)
+                self._scorer.submit(decoded.edges)
+                self._just_submitted += 1
         self.position, self.uncommitted = fetched.position, True
         self.progressed()
 
-    def _score(self, edges: Edges) -> None:
-        context, partition = self.context, self.source.partition
-        self._reporter.before_scoring(edges)
-        scored = self._scorer.score(edges)
+    def _send_scores(self, leaving: int = 0) -> None:
+        while self._scorer.uncollected > leaving:
+            self._send(self._scorer.collect())
+        self._just_submitted = 0
+
+    def _send(self, scored: Scored) -> None:
+        context, partition, edges = self.context, self.source.partition, scored.edges
         lines = scored.encode(scored.rows(context.settings.alerting.min_surprise))
         topic = context.topics.edge_scores
         context.output.send_all(topic.name, partition % topic.partitions, lines.split())
