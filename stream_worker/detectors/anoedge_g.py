@@ -18,6 +18,7 @@ from stream_worker.sketch.dense_block.grow_many import (
     grow_queued,
     new_queue,
     preserve,
+    width_of,
 )
 from stream_worker.sketch.dense_block.lines import Lines
 from stream_worker.sketch.placement import Keys, bucket
@@ -82,7 +83,7 @@ def _score(
     """
     cells, keys, buckets, decay, undirected = sketch
     src, dst, weight, tick = batch
-    progress, width = queue.progress[0], queue.sums.shape[1] // 2
+    progress, width = queue.progress[0], width_of(queue)
     first_spare = len(keys) * 2 * width * width
     last_spare = len(cells) - _LINES_OF_AN_EDGE * width
     for start in range(0, len(src), _STRETCH):

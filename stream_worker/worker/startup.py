@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import sys
 import threading
 
 from confluent_kafka import KafkaException
@@ -35,6 +36,8 @@ log = logging.getLogger(__name__)
 
 _ALLOCATIONS_PER_COLLECTION = 100_000
 """Ten full fetches. Each fetched record is an object that the garbage collector tracks."""
+_SWITCH_SECONDS = 0.0005
+"""How long a kernel's thread may wait for the GIL. Python's default is longer than most kernels."""
 
 
 def run_worker(
@@ -105,3 +108,4 @@ def _load_kernels(settings: Settings) -> None:
     # Left alone, the collector would go through numba's whole heap many times a second.
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    sys.setswitchinterval(_SWITCH_SECONDS)

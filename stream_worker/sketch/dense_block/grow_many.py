@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from stream_worker.jit.compile import piece
 from stream_worker.jit.cpu_cache import aligned_zeros
 from stream_worker.sketch.arguments import Floats
-from stream_worker.sketch.simd import add_vectors, find_first, largest_of, padded
+from stream_worker.sketch.simd import LANES, add_vectors, find_first, largest_of, padded
 
 CAPACITY = 24
 """Enough searches to keep a CPU busy, and few enough to stay in its fastest cache."""
@@ -28,8 +28,8 @@ _FRESH, _ZEROS = CAPACITY, CAPACITY + 1
 _GROUP = 8
 """The searches whose densities fit one vector register. It divides CAPACITY."""
 
-_FLOATS = "weight", "rows", "best", "enough", "ceiling", "row_sum", "column_sum"
-_INTEGERS = "edge", "row", "column", "line", "running"
+_FLOATS = "weight", "rows", "best", "enough", "ceiling", "same", "other"
+_INTEGERS = "edge", "row", "column", "side", "line", "running", "order"
 _PROGRESS = np.dtype(
     [(name, np.float64, CAPACITY) for name in _FLOATS]
     + [(name, np.int64, CAPACITY) for name in _INTEGERS],
@@ -45,11 +45,16 @@ class SearchQueue(NamedTuple):
 
     Whoever queues a search sets its `edge`, its first cell (`row`, `column` and `weight`), the
     density that is `enough` to stop at, and the `ceiling`: the square of the matrix's total weight.
+
+    `side` is the first line of the kind last taken: 0 for rows, or the width for columns. `same` is
+    the largest sum on that side, and `other` that on the other. `order` lists the running searches.
     """
     sums: Floats
-    """For each search, the sum of every line across its block. Then the rows _FRESH and _ZEROS."""
+    """For each search, the sum of every line across its block. Then _FRESH and _ZEROS."""
     copies: NDArray[np.int32]
     """For each line and search, how far from the line its copy lies, or 0 if it has none."""
+    vectors: tuple[int, ...]
+    """An item for each vector of a line. A tuple's length is known when a kernel is compiled."""
 
 
 def new_queue(buckets: int) -> SearchQueue:
@@ -57,7 +62,14 @@ def new_queue(buckets: int) -> SearchQueue:
     sums = aligned_zeros(CAPACITY + 2, 2 * width)
     sums[_FRESH, buckets:width] = sums[_FRESH, width + buckets :] = -np.inf
     copies = np.zeros(2 * width * CAPACITY, np.int32)
-    return SearchQueue(np.zeros(1, _PROGRESS), sums, copies)
+    return SearchQueue(
+        aligned_zeros(1, dtype=_PROGRESS), sums.ravel(), copies, (0,) * (width // LANES)
+    )
+
+
+@piece
+def width_of(queue: SearchQueue) -> int:
+    return LANES * len(queue.vectors)
 
 
 @piece
@@ -68,7 +80,7 @@ def preserve(
     copies, first = queue.copies, line * CAPACITY
     if copies[np.uint64(first + queued - 1)]:
         return spare
-    width: int = queue.sums.shape[1] // 2
+    width = width_of(queue)
     start = matrix + line * width
     add_vectors(cells, spare, start, queue.sums, 2 * width * _ZEROS, width)
     for search in range(CAPACITY):
@@ -87,11 +99,11 @@ def grow_queued(
     had to wait for a search's result would hold up the searches behind it.
     """
     progress, sums, copies = queue.progress[0], queue.sums, queue.copies
-    width = sums.shape[1] // 2
+    width = width_of(queue)
     # The fields are named once, since numba compiles every mention of one.
     weight, rows, best, running = progress.weight, progress.rows, progress.best, progress.running
-    row_sum, column_sum, chosen = progress.row_sum, progress.column_sum, progress.line
-    enough, ceiling = progress.enough, progress.ceiling
+    same, other, side, chosen = progress.same, progress.other, progress.side, progress.line
+    enough, ceiling, order = progress.enough, progress.ceiling, progress.order
     for search in range(queued):
         running[search], rows[search], best[search] = 1, 1.0, weight[search]
         for line in (progress.row[search], width + progress.column[search]):
@@ -99,18 +111,23 @@ def grow_queued(
             start = matrix + line * width + copies[np.uint64(line * CAPACITY + search)]
             fresh = 2 * width * _FRESH + across
             add_vectors(sums, 2 * width * search + across, fresh, cells, start, width)
-        sums[search, progress.row[search]] = sums[search, width + progress.column[search]] = -np.inf
+        for line in (progress.row[search], width + progress.column[search]):
+            sums[np.uint64(2 * width * search + line)] = -np.inf
+    for search in range(queued):
+        side[search] = 0
+        same[search] = largest_of(sums, 2 * width * search, width)
+        other[search] = largest_of(sums, 2 * width * search + width, width)
 
+    listed = CAPACITY + 1
     for size in range(3, 2 * buckets + 1):
-        for search in range(queued):
-            if running[search]:
-                row_sum[search] = largest_of(sums, 2 * width * search, width)
-                column_sum[search] = largest_of(sums, 2 * width * search + width, width)
         # Without branches, so that the compiler does this for several searches at once.
         left = 0
         for search in range((queued + _GROUP - 1) & -_GROUP):
-            weight[search] += max(row_sum[search], column_sum[search])
-            rows[search] += 1.0 if row_sum[search] > column_sum[search] else 0.0
+            one, two, was_column = same[search], other[search], side[search] != 0
+            is_row = (was_column & (two > one)) | (~was_column & (one > two))
+            side[search], same[search] = 0 if is_row else width, max(one, two)
+            weight[search] += max(one, two)
+            rows[search] += 1.0 if is_row else 0.0
             columns = size - rows[search]
             density = weight[search] / math.sqrt(rows[search] * columns)
             densest = max(best[search], density if running[search] else 0.0)
@@ -120,20 +137,26 @@ def grow_queued(
             best[search] = densest
             running[search] &= useful
             left += running[search]
+        if left < listed:
+            listed = 0
+            for search in range(queued):
+                order[np.uint64(listed)] = search
+                listed += running[search]
         if not left:
             break
-        for search in range(queued):
-            if running[search]:
-                side = 0 if row_sum[search] > column_sum[search] else width
-                heaviest = max(row_sum[search], column_sum[search])
-                chosen[search] = side + find_first(sums, 2 * width * search + side, width, heaviest)
-        for search in range(queued):
-            if running[search]:
-                line = chosen[search]
-                sums[search, np.uint64(line)] = -np.inf
-                across = 2 * width * search + (width if line < width else 0)
-                start = matrix + line * width + copies[np.uint64(line * CAPACITY + search)]
-                add_vectors(sums, across, across, cells, start, width)
+        for place in range(listed):
+            at = np.uint64(order[place])
+            first = 2 * width * order[place] + side[at]
+            chosen[at] = side[at] + find_first(sums, first, width, same[at])
+        for place in range(listed):
+            at, own = np.uint64(order[place]), 2 * width * order[place]
+            line, across = chosen[at], own + width - side[at]
+            sums[np.uint64(own + line)] = -np.inf
+            start = matrix + line * width + copies[np.uint64(line * CAPACITY) + at]
+            other[at] = add_vectors(sums, across, across, cells, start, width)
+        for place in range(listed):
+            at = np.uint64(order[place])
+            same[at] = largest_of(sums, 2 * width * order[place] + side[at], width)
 
     lowered = 0
     for search in range(queued):
