@@ -99,7 +99,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if faults and arguments.command != "check":
             raise SettingsError("\n".join(faults))
         detectors = settings.detection.edge_detector, settings.detection.graph_detector
-        with COLD_START.helped_by("stream_worker.pipeline.compile_ahead", detectors):
+        parts = ((part, *detectors) for part in ("scores", "windows"))
+        with COLD_START.helped_by("stream_worker.pipeline.compile_ahead", *parts):
             status = COMMANDS[arguments.command].execute(settings, arguments)
         sys.stdout.flush()
     except StreamWorkerError as error:

@@ -11,6 +11,9 @@ from typing import Any
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+_UNUSED_PASSES = ("InlineClosureLikes", "NopythonRewrites", "LiteralPropagationSubPipelinePass")
+"""They are for closures, array expressions and `isinstance`, and take a tenth of the time."""
+
 
 class PieceLibrary(JITCodeLibrary):  # type: ignore[misc]
     """Holds a piece's LLVM code as it was lowered. Nothing in it can be called from Python."""
@@ -49,6 +52,12 @@ class PieceCompiler(Compiler):  # type: ignore[misc]
     """A `pipeline_class` for numba."""
 
     library_class = PieceLibrary
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [it for it in pipeline.passes if it[0].__name__ not in _UNUSED_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)

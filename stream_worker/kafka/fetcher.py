@@ -4,11 +4,12 @@ import logging
 from itertools import groupby
 from typing import NamedTuple
 
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
 from stream_worker.errors import StateError
 from stream_worker.kafka.cluster import Cluster
 from stream_worker.kafka.failures import is_permanent
+from stream_worker.kafka.stall_watch import StallWatch
 
 log = logging.getLogger(__name__)
 
@@ -49,10 +50,8 @@ class Fetcher:
 
     def __init__(self, cluster: Cluster, group: str, topic: str) -> None:
         self.topic = topic
-        self._cluster = cluster
-        self._consumer = cluster.consumer(
-            group, enable_partition_eof=True, enable_auto_offset_store=False
-        )
+        self._cluster, self._group = cluster, group
+        self._consumer, self._watch = self._new_consumer(), StallWatch(cluster, topic)
         self._positions: dict[int, int] = {}
         self._records = 16
 
@@ -70,6 +69,7 @@ class Fetcher:
     def stop(self, partition: int) -> None:
         if self._positions.pop(partition, None) is not None:
             self._consumer.incremental_unassign([TopicPartition(self.topic, partition)])
+            self._watch.forget(partition)
 
     def known_end(self, partition: int) -> int:
         """The end of the log as of the last fetch, or -1."""
@@ -78,9 +78,8 @@ class Fetcher:
 
     def fetch(self, timeout_seconds: float, share: float = 1.0) -> list[Fetched]:
         """At most one entry for each partition. `share` shrinks the batch."""
-        messages = self._consumer.consume(max(1, int(self._records * share)), timeout_seconds)
-        if not messages:
-            return []
+        wanted = max(1, int(self._records * share))
+        messages = self._consumer.consume(wanted, timeout_seconds)
         by_partition: dict[int, list[Message]] = {}
         for partition, run in groupby(messages, Message.partition):
             by_partition.setdefault(-1 if partition is None else partition, []).extend(run)
@@ -89,10 +88,25 @@ class Fetcher:
         if sizes:
             fitting = _MOST_BYTES * len(sizes) // sum(sizes)
             self._records = max(1, min(_MOST_RECORDS, fitting, 4 * self._records))
+        if len(messages) < wanted and (stalled := self._watch.stalled(self._positions)):
+            self._replace_consumer(stalled)
         return fetched
 
     def close(self) -> None:
         self._consumer.close()
+
+    def _new_consumer(self) -> Consumer:
+        rules = {"enable_partition_eof": True, "enable_auto_offset_store": False}
+        return self._cluster.consumer(self._group, **rules)
+
+    def _replace_consumer(self, stalled: list[int]) -> None:
+        log.warning(
+            "%s%s: records are waiting but none arrive; connecting anew", self.topic, stalled
+        )
+        old, self._consumer = self._consumer, self._new_consumer()
+        old.close()
+        for partition, offset in list(self._positions.items()):
+            self.start(partition, offset)
 
     def _separate_errors(self, partition: int, messages: list[Message]) -> Fetched | None:
         position, at_end = self._positions.get(partition, -1), False

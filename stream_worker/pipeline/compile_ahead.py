@@ -1,26 +1,39 @@
 """Compiles the kernels that come after reading, while a first command compiles the readers.
 
-It is run as a program, with the names of the edge detector and the graph detector.
+It is run as a program, with the name of a part, the edge detector and the graph detector. The
+readers and the two parts each take about as long.
 """
 
 import sys
 
-from stream_worker.pipeline.local import LocalPipeline
+import numpy as np
+
+from stream_worker.baselines.surprise import EdgeSurprise
+from stream_worker.baselines.surprises import Surprises
+from stream_worker.pipeline.merge.graph_scores import WindowScorer
+from stream_worker.pipeline.partition.event_clock import EventClock
+from stream_worker.pipeline.partition.scorer import Scorer
+from stream_worker.pipeline.partition.summarizer import Summarizer
 from stream_worker.records.edges import Edges
 from stream_worker.settings.alerting import Alerting
 from stream_worker.settings.detection import Detection
-from stream_worker.units import SECOND
 
 
-def compile_ahead(edge_detector: str, graph_detector: str) -> None:
-    detection = Detection(edge_detector=edge_detector, graph_detector=graph_detector)
-    rows = [(f"10.0.0.{it % 3}", "10.0.1.1", it * SECOND, 1.0) for it in range(200)]
-    pipeline = LocalPipeline(detection, Alerting(), partitions=2)
-    scored = pipeline.score(Edges.from_rows(rows, detection.seed))
-    for _ in pipeline.finish():
-        pass
-    scored.encode(None)
+def compile_scores(detection: Detection, edges: Edges) -> None:
+    EdgeSurprise(Alerting()).measure(edges, edges.time)
+    scorer = Scorer(detection, Alerting(), 0, summarizing=False)
+    scorer.score(edges).encode(slice(None))
+
+
+def compile_windows(detection: Detection, edges: Edges) -> None:
+    next(EventClock(detection).follow(edges.time))
+    summarizer, flags = Summarizer(detection, Alerting()), np.zeros(len(edges), np.uint8)
+    summarizer.add(edges.compact(), edges.time, flags, Surprises.zeros(len(edges)))
+    WindowScorer(detection).score(0, summarizer.flush(0)[0].payload)
 
 
 if __name__ == "__main__":
-    compile_ahead(*sys.argv[1:])
+    part, edge_detector, graph_detector = sys.argv[1:]
+    chosen = Detection(edge_detector=edge_detector, graph_detector=graph_detector)
+    compile_part = {"scores": compile_scores, "windows": compile_windows}[part]
+    compile_part(chosen, Edges.from_rows([("10.0.0.1", "10.0.1.1", 0, 1.0)] * 2, chosen.seed))

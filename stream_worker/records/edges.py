@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import kernel
+from stream_worker.jit.compile import borrowing
 from stream_worker.sketch.hashing import fingerprint_spans
 from stream_worker.state import State
 
@@ -39,7 +40,10 @@ class Edges:
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Edges":
         """Some rows, sharing this batch's text."""
-        return Edges(self.text, *(getattr(self, column)[rows] for column in _COLUMNS))
+        if isinstance(rows, slice):
+            return Edges(self.text, *[column[rows] for column in _columns_of(self)])
+        rows = np.flatnonzero(rows) if rows.dtype == np.bool_ else rows
+        return Edges(self.text, *[column.take(rows, 0) for column in _columns_of(self)])
 
     def name(self, row: int, side: int) -> str:
         start, end = self.spans[row, side].tolist()
@@ -51,7 +55,9 @@ class Edges:
 
     def compact(self) -> "Edges":
         """A copy that holds only its own text, for rows that outlive their batch."""
-        text, spans = _gather(self.text, self.spans)
+        size = int(self.spans[:, :, 1].sum() - self.spans[:, :, 0].sum())
+        text, spans = np.empty(size, np.uint8), np.empty_like(self.spans)
+        _gather(self.text, self.spans, text, spans)
         return Edges(text, spans, *(getattr(self, column).copy() for column in _COLUMNS[1:]))
 
     def state(self) -> State:
@@ -93,24 +99,18 @@ class Edges:
 
 
 _COLUMNS = [column.name for column in fields(Edges)][1:]
+_columns_of = attrgetter(*_COLUMNS)
 
 
-@kernel
+@borrowing
 def _gather(
-    text: NDArray[np.uint8], spans: NDArray[np.int64]
-) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    size = 0
-    for row in range(len(spans)):
-        for part in range(3):
-            size += spans[row, part, 1] - spans[row, part, 0]
-    gathered = np.empty(size, np.uint8)
-    moved = np.empty_like(spans)
+    text: NDArray[np.uint8], spans: NDArray[np.int64], to: NDArray[np.uint8], moved: Any
+) -> None:
     at = 0
     for row in range(len(spans)):
         for part in range(3):
-            moved[row, part, 0] = at
-            for index in range(spans[row, part, 0], spans[row, part, 1]):
-                gathered[at] = text[index]
-                at += 1
-            moved[row, part, 1] = at
-    return gathered, moved
+            start, end = spans[row, part, 0], spans[row, part, 1]
+            moved[row, part, 0], moved[row, part, 1] = at, at + end - start
+            while start < end:
+                to[np.uint64(at)] = text[np.uint64(start)]
+                at, start = at + 1, start + 1

@@ -41,8 +41,9 @@ class Committer:
         """How long to pause after a rollback. It doubles with each one in a row."""
 
     @property
-    def is_full(self) -> bool:
-        return self._output.records >= self._size.limit
+    def room(self) -> int:
+        """How many more records the open transaction should take."""
+        return self._size.limit - self._output.records
 
     @property
     def fetch_share(self) -> float:

@@ -93,7 +93,7 @@ class Worker:
         if self._start_timer.is_due() and tasks.start(member.partitions):
             committer.commit(tasks, member)  # a new task's metadata goes ahead of its checkpoints
         try:
-            tasks.step(committer.fetch_share)
+            tasks.step(committer.fetch_share, committer.room)
         except OffsetGone:
             self._restart_tasks(self._watch.check())  # recovery knows what to do about a gap
         if not self._backfill and self._progress_timer.is_due():
@@ -101,8 +101,9 @@ class Worker:
         ends = self._backfill.ends if self._backfill else None
         ending = bool(ends and tasks.have_reached(ends))
         due = self._commit_timer.is_due(_LAST_COMMITS_INTERVAL if ending else None)
-        if not (due or committer.is_full):
+        if not due and committer.room > 0:
             return False
+        tasks.submit_gathered()
         if ends:
             tasks.report_end(ends)
         committer.commit(tasks, member)

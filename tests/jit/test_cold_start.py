@@ -62,8 +62,11 @@ def test_one_cpu_starts_none(started, monkeypatch):
     assert not started
 
 
-def test_the_program_that_compiles_ahead_runs():
+@pytest.mark.parametrize("part", ["scores", "windows"])
+def test_the_program_that_compiles_ahead_runs(part):
     """Its output is thrown away in use, so a fault in it would only show as a slower start."""
     module = "stream_worker.pipeline.compile_ahead"
-    done = subprocess.run([sys.executable, "-m", module, "anoedge-g", "sweep"], capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-m", module, part, "anoedge-g", "sweep"], capture_output=True
+    )
     assert (done.returncode, done.stderr) == (0, b"")

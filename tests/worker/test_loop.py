@@ -37,15 +37,15 @@ class Parts:
         return self.clock.elapsed // MILLISECOND
 
     @property
-    def is_full(self):
-        return self.records >= self.limit
+    def room(self):
+        return self.limit - self.records
 
     def start(self, _):
         starts, self.running = not self.running, True
         self.at.start += [self.now] * starts
         return starts
 
-    def step(self, _):
+    def step(self, *_):
         self.clock.elapsed += STEP
         self.records += self.running
         if self.clock.elapsed >= self.until:

@@ -23,6 +23,8 @@ _WAIT_SECONDS = 0.02
 _ASKING_SECONDS = 2.0
 """The longest that a question to the brokers may hold up the loop."""
 _REGISTRY_PAUSE = SECOND
+_MOST_GATHERED = 100_000
+"""Edges, of all partitions together."""
 
 
 class AssignedTasks:
@@ -106,8 +108,8 @@ class AssignedTasks:
             self._loader.cancel(_ASKING_SECONDS)
         self.drop_all()
 
-    def step(self, share: float) -> None:
-        """Waits a moment if there is nothing to do."""
+    def step(self, share: float, room: int) -> None:
+        """Waits a moment if there is nothing to do. The transaction has `room` for more records."""
         for partition, scorer in list(self.scorers.items()):
             if isinstance(scorer, SwitchTask) and scorer.is_done:
                 self._drop_scorer(partition)
@@ -126,8 +128,15 @@ class AssignedTasks:
                     self.scorers[fetched.partition].process(fetched)
         except RegistryUnavailable as error:
             self._pause(error)
+        if sum(it.queue.gathered_edges for it in self.scorers.values()) > min(room, _MOST_GATHERED):
+            self.submit_gathered()
         for scorer in self.scorers.values():
-            scorer.send_earlier_scores()
+            scorer.end_round()
+
+    def submit_gathered(self) -> None:
+        """Ahead of a commit, this lets one partition's kernels run while another's scores leave."""
+        for scorer in self.scorers.values():
+            scorer.queue.submit()
 
     def report_progress(self) -> None:
         """The last fetch may be old news, as when a partition's leader is down. So this asks."""

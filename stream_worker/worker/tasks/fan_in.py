@@ -18,8 +18,9 @@ from stream_worker.worker.tasks.task import Context, NotYet, Task
 
 _KEEP_ALIVE = HOUR
 """Brokers expire a group's untouched offsets for a topic that it does not subscribe to."""
-_WAITING_BYTES = 500_000
-"""A partition with this much waiting is not fetched from. The rest stays in the log."""
+_WAITING_BYTES, _LEAST_SHARE = 16_000_000, 500_000
+"""A partition with its share of this waiting is not fetched from, and the rest stays in the log.
+The client then throws away what it had fetched ahead, so that should be rare."""
 
 
 class PartitionStart(NamedTuple):
@@ -70,11 +71,12 @@ class FanInTask(Task):
         fetcher = self._fetcher = self._fetcher or Fetcher(
             context.cluster, context.settings.topics.group, self.source.topic.name
         )
+        most = max(_WAITING_BYTES // len(self.positions), _LEAST_SHARE)
         for partition, offset in enumerate(self._fetched_to):
-            if (size := self.waiting_bytes(partition)) > _WAITING_BYTES:
+            if (size := self.waiting_bytes(partition)) > most:
                 fetcher.stop(partition)
                 self.paused(partition)
-            elif partition not in fetcher and size <= _WAITING_BYTES // 2:
+            elif partition not in fetcher and size <= most // 2:
                 fetcher.start(partition, offset)
         batch = fetcher.fetch(0, share)
         for fetched in batch:

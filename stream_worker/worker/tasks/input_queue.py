@@ -4,9 +4,10 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
+from confluent_kafka import Message
 from numpy.typing import NDArray
 
-from stream_worker.kafka.fetcher import Fetched, offset_of
+from stream_worker.kafka.fetcher import Fetched
 from stream_worker.records.decoded import Decoded
 from stream_worker.records.edges import Edges
 from stream_worker.units import Microseconds
@@ -55,7 +56,7 @@ class InputQueue:
 
     def add(self, fetched: Fetched, decoded: Decoded, letters: list[DeadLetter]) -> None:
         edges, count = decoded.edges.compact(), len(fetched.values)
-        offsets = np.fromiter(map(offset_of, fetched.messages), np.int64, count)
+        offsets = np.fromiter(map(Message.offset, fetched.messages), np.int64, count)
         times = np.full(count, NO_TIME)
         np.minimum.at(times, edges.origin, edges.time)
         sizes = _RECORD_BYTES + _EDGE_BYTES * np.bincount(edges.origin, minlength=count)

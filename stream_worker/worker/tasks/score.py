@@ -1,5 +1,6 @@
 """The task of one input partition: replay up to the committed offset, then score."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from stream_worker.worker.state.recovery import StartingPoint
 from stream_worker.worker.tasks.decode import PartitionDecoder
 from stream_worker.worker.tasks.replay import Replay
 from stream_worker.worker.tasks.reporter import PartitionReporter
+from stream_worker.worker.tasks.score_queue import ScoreQueue
 from stream_worker.worker.tasks.task import Context, Task
 
 _KEYS_CHECKED = 5_000
@@ -28,20 +30,19 @@ _KEYS_CHECKED = 5_000
 class ScoreTask(Task):
     """Give `process` the partition's records in order, from `position` on.
 
-    Its kernels run beside the loop, which meanwhile sends the scores of the fetch before and makes
-    the next one. Whatever speaks for `position` sends all scores first.
+    Scores leave some rounds later. Whatever speaks for `position` sends them all first.
     """
 
     def __init__(self, context: Context, start: StartingPoint, log: LogRange) -> None:
         super().__init__(context, start)
         settings, (topic, partition, _) = context.settings, start.source
         self._scorer = Scorer(settings.detection, settings.alerting, partition)
+        self.queue = ScoreQueue(self._scorer)
         self._decoder = PartitionDecoder(context, topic, partition)
         self._reporter = PartitionReporter(context, self._scorer, start.metadata)
         self.misplaced = 0
         """Of the first edges, those that another partition would get if keyed by source."""
         self._keys_checked = 0
-        self._just_submitted = 0
         self._replay: Replay | None = None
         self.position, loss = context.recovery.within(log, str(self.source), start.offset)
         self.note_loss(loss)
@@ -78,25 +79,24 @@ class ScoreTask(Task):
         if not self.replaying and fetched.position != self.position:
             self._go_on(fetched)
 
-    def send_earlier_scores(self) -> None:
-        """Those of all that was processed before the last call."""
-        self._send_scores(leaving=self._just_submitted)
+    def end_round(self) -> None:
+        self._send(self.queue.end_round())
 
     def report_progress(self, at: Microseconds, end: int) -> None:
         """`end` is where the broker said, after the wall time `at`, that the partition ends."""
         if not self.replaying:
-            self._send_scores()
+            self._send(self.queue.drain())
             self._reporter.report_progress(self.position, at, end)
 
     def report_end(self, end: int) -> None:
         if not self.replaying and self.position >= end:
-            self._send_scores()
+            self._send(self.queue.drain())
             self._reporter.report_end(self.position)
 
     def before_commit(self) -> None:
         super().before_commit()
         if not self.replaying:
-            self._send_scores()
+            self._send(self.queue.drain())
             self.uncommitted |= self._reporter.before_commit(self.position)
             own = replace(self.metadata, offset=self.position, edges=self._scorer.sequence)
             self.metadata = self._reporter.noted_in(own)
@@ -142,17 +142,15 @@ class ScoreTask(Task):
             self._decoder.account(self._decoder.letters(fetched, decoded), decoded.skipped)
             if len(decoded.edges):
                 self._reporter.before_scoring(decoded.edges)
-                self._scorer.submit(decoded.edges)
-                self._just_submitted += 1
+                self.queue.add(decoded.edges)
         self.position, self.uncommitted = fetched.position, True
         self.progressed()
 
-    def _send_scores(self, leaving: int = 0) -> None:
-        while self._scorer.uncollected > leaving:
-            self._send(self._scorer.collect())
-        self._just_submitted = 0
+    def _send(self, batches: Iterable[Scored]) -> None:
+        for scored in batches:
+            self._send_batch(scored)
 
-    def _send(self, scored: Scored) -> None:
+    def _send_batch(self, scored: Scored) -> None:
         context, partition, edges = self.context, self.source.partition, scored.edges
         lines = scored.encode(scored.rows(context.settings.alerting.min_surprise))
         topic = context.topics.edge_scores

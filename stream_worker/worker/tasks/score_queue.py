@@ -1,0 +1,45 @@
+"""One partition's edges, between the decoder and the producer."""
+
+from collections.abc import Iterator
+
+from stream_worker.pipeline.partition.scored import Scored
+from stream_worker.pipeline.partition.scorer import Scorer
+from stream_worker.records.edges import Edges
+
+_FULL_BATCH = 3_000
+"""Edges. A batch has a fixed cost, and a fetch from many partitions brings few from each."""
+
+
+class ScoreQueue:
+    """Gathers edges into batches, and lets the scorer's kernels work on each for a round of the
+    loop, which meanwhile sends earlier scores and fetches more."""
+
+    def __init__(self, scorer: Scorer) -> None:
+        self._scorer = scorer
+        self._gathered: list[Edges] = []
+        self.gathered_edges = 0
+        self._of_this_round = 0
+
+    def add(self, edges: Edges) -> None:
+        self._gathered.append(edges)
+        self.gathered_edges += len(edges)
+        if self.gathered_edges >= _FULL_BATCH:
+            self.submit()
+
+    def submit(self) -> None:
+        """Starts on what has been gathered, however little."""
+        if parts := self._gathered:
+            self._scorer.submit(Edges.concatenate(parts) if len(parts) > 1 else parts[0])
+            self._gathered, self.gathered_edges = [], 0
+            self._of_this_round += 1
+
+    def end_round(self) -> Iterator[Scored]:
+        """The batches of earlier rounds."""
+        newer, self._of_this_round = self._of_this_round, 0
+        while self._scorer.uncollected > newer:
+            yield self._scorer.collect()
+
+    def drain(self) -> Iterator[Scored]:
+        self.submit()
+        self._of_this_round = 0
+        return self.end_round()
