@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from stream_worker.detectors.decaying import DecayingDetector
 from stream_worker.detectors.edge import Batch, Wanted
 from stream_worker.jit.compile import borrowing
-from stream_worker.jit.cpu_cache import aligned_zeros
 from stream_worker.sketch.arguments import Floats
+from stream_worker.sketch.cpu_cache import aligned_zeros
 from stream_worker.sketch.decay import elapsed, fade, faded, power
 from stream_worker.sketch.dense_block.grow import SLACK
 from stream_worker.sketch.dense_block.grow_many import (

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from stream_worker.detectors.edge import Batch, EdgeDetector, Wanted
 from stream_worker.jit.compile import borrowing, piece
-from stream_worker.jit.cpu_cache import aligned_zeros
 from stream_worker.settings.detection import MAX_BUCKETS, Detection
 from stream_worker.settings.field import number, whole
 from stream_worker.sketch.arguments import Floats, checked
+from stream_worker.sketch.cpu_cache import aligned_zeros
 from stream_worker.sketch.decay import TINY, faded
 from stream_worker.sketch.hashing import mix
 from stream_worker.sketch.placement import Keys, bucket, hash_keys

@@ -83,4 +83,5 @@ def _link(name: Function, function: Function, compiler: type) -> Function:
     """Has kernels that call `name` take in `function`."""
     options = _BORROWING | {"pipeline_class": compiler}
     overload(name, jit_options=options, strict=False)(lambda *arguments, **named: function)
+    vars(name).update(py_func=function, targetoptions=options)  # as on a kernel, for the stamp
     return name

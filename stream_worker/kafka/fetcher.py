@@ -100,9 +100,7 @@ class Fetcher:
         return self._cluster.consumer(self._group, **rules)
 
     def _replace_consumer(self, stalled: list[int]) -> None:
-        log.warning(
-            "%s%s: records are waiting but none arrive; connecting anew", self.topic, stalled
-        )
+        log.warning("%s%s: records wait but none arrive; connecting anew", self.topic, stalled)
         old, self._consumer = self._consumer, self._new_consumer()
         old.close()
         for partition, offset in list(self._positions.items()):

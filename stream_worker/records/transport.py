@@ -1,9 +1,9 @@
 """An edge's ports, its protocol and whether it failed, packed into one word. Each is optional.
 
 >>> word = pack_transport(UNKNOWN, 22, TCP, 1)
->>> src_port_of(word), dst_port_of(word), protocol_of(word), failure_of(word)
-(-1, 22, 6, 1)
->>> pack_transport(UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN)
+>>> [int(part(word)) for part in (src_port_of, dst_port_of, protocol_of, failure_of)]
+[-1, 22, 6, 1]
+>>> int(pack_transport(UNKNOWN, UNKNOWN, UNKNOWN, UNKNOWN))
 0
 """
 

@@ -103,7 +103,7 @@ def _connect(output: TransactionalOutput, cluster: Cluster) -> None:
 
 
 def _load_kernels(settings: Settings) -> None:
-    log.info("loading the kernels; the first start on a machine compiles them, in a minute")
+    log.info("loading the kernels; the first start on a machine compiles them")
     warm_kernels(settings)
     # Left alone, the collector would go through numba's whole heap many times a second.
     gc.freeze()

@@ -63,6 +63,18 @@ def test_batches_and_restarts_change_no_payload(seed):
     assert collect(rows, np.unique(random.integers(1, len(rows), 200))) == collect(rows)
 
 
+def test_a_move_of_sources_is_dated_by_its_own_slot_however_calm_it_was_before():
+    slots = collect(plant(office(1.5), BLOCK))
+    calm_until = next(slot for slot, _ in slots if slot >= at(55))
+    for moved, kinds in ((False, {"block"}), (True, set())):
+        alerter = Alerter(Detection(), Alerting())
+        alerts = alerter.observe_slot(slots[0][0], [slots[0][1]])
+        for slot, payload in slots:
+            if slot >= calm_until:
+                alerts += alerter.observe_slot(slot, [payload], moved and slot == calm_until)
+        assert {it.kind for it in alerts + alerter.finish()} == kinds
+
+
 def test_restarts_change_no_alert():
     slots = collect(ROWS)
     assert alert(slots, restart=True) == alert(slots)

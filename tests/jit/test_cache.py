@@ -99,14 +99,14 @@ def test_folders_that_were_replaced_or_long_unused_are_removed(toy):
     os.utime(abandoned, (0, 0))
     toy.edit("limits.py", "1", "2")
     toy.call()
-    assert toy.folders() == ["advance", "twice"]
+    assert toy.folders() == ["twice"]
 
 
 def test_processes_that_compile_other_signatures_at_once_each_keep_their_own(toy):
     arguments = ["10", "10.5", "10j", "10"]
     calls = [toy.start(f"from toy.outer import twice; twice({it})") for it in arguments]
     assert [it.wait() for it in calls] == [0] * len(calls)
-    assert toy.folders() == ["advance"] * 3 + ["twice"] * 3
+    assert toy.folders() == ["twice"] * 3
     script = (
         "from toy.outer import twice as t; print(t(10), t(10.5), t(10j), *t.stats.cache_misses)"
     )

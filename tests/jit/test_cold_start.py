@@ -1,4 +1,4 @@
-"""A second process helps with the first compilation, and only with that."""
+"""Other processes help with the first compilation, and only with that."""
 
 import os
 import subprocess
@@ -33,17 +33,18 @@ def started(tmp_path, monkeypatch):
     return processes
 
 
-def test_an_empty_cache_starts_one_process_which_ends_with_the_command(started, tmp_path):
+def test_an_empty_cache_starts_each_helper_once_and_they_end_with_the_command(started, tmp_path):
     cold = ColdStart()
-    with cold.helped_by("sleeper", [str(tmp_path)]):
+    with cold.helped_by("sleeper", *[[str(tmp_path)]] * 2):
         cold.looked_up(will_be_saved=True)
         cold.looked_up(will_be_saved=True)
-        (process,) = started
-        while not (tmp_path / str(process.pid)).exists():
-            assert process.returncode is None
+        assert len(started) == 2
+        while not all((tmp_path / str(it.pid)).exists() for it in started):
+            assert all(it.returncode is None for it in started)
             time.sleep(0.01)
-    with pytest.raises(ProcessLookupError):
-        os.kill(process.pid, 0)
+    for process in started:
+        with pytest.raises(ProcessLookupError):
+            os.kill(process.pid, 0)
 
 
 def test_a_filled_or_unwritable_cache_starts_none_even_if_a_later_kernel_is_missing(started):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import intrinsic, overload
 
-from stream_worker.jit.compile import inline, kernel
+from stream_worker.jit.compile import inline, kernel, subroutine
 
 TABLE = np.arange(5000)
 
@@ -70,6 +70,7 @@ def test_comments_and_unused_kernels_leave_the_stamp_alone():
         ("22", "23"),
         ("33", "34"),
         ("@inline", "@kernel"),
+        ("@inline", "@subroutine"),
     ],
 )
 def test_an_edit_that_reaches_the_kernel_changes_the_stamp(old, new):

@@ -1,5 +1,6 @@
 """Results are a function of the log."""
 
+import multiprocessing
 import random
 
 import pytest
@@ -23,6 +24,38 @@ def test_any_split_into_batches_gives_the_same_records(seed, partitions):
     assert len({it["id"] for it in whole.graphs}) == len(whole.graphs)
     assert_valid("edge-scores", whole.edges[::20])
     assert_valid("graph-scores", whole.graphs)
+
+
+@pytest.mark.parametrize("min_surprise", [None, 3.0])
+@pytest.mark.parametrize("seed", range(4))
+def test_batches_submitted_ahead_to_the_threads_give_what_one_by_one_gives(
+    seed, min_surprise, monkeypatch
+):
+    edges, alerting = edges_of(unruly(seed)), Alerting(min_surprise=min_surprise)
+    batches = [edges[first:stop] for first, stop in cuts(len(edges), random.Random(seed))]
+
+    def output(scorer, scored):
+        lines = [it.encode(it.rows(min_surprise)).data for it in scored]
+        return lines, [it.encode() for it in scorer.take_summaries()], encode_state(scorer.state())
+
+    plain, ahead = (Scorer(Detection(), alerting, 0) for _ in range(2))
+    expected = output(plain, map(plain.score, batches))
+    monkeypatch.setattr("stream_worker.pipeline.partition.scorer._WORTH_A_THREAD", 20)
+    for batch in batches:
+        ahead.submit(batch)
+    assert output(ahead, (ahead.collect() for _ in batches)) == expected
+
+
+def score_a_large_batch():
+    Scorer(Detection(), Alerting(), 0).score(edges_of([("a", "b", 1)] * 2000))
+
+
+def test_a_forked_process_scores_on_threads_of_its_own():
+    score_a_large_batch()
+    child = multiprocessing.get_context("fork").Process(target=score_a_large_batch, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
 
 
 @pytest.mark.parametrize("detector", ["anoedge-g", "anoedge-l", "midas-f"])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.jit.compile import constant, piece
-from stream_worker.jit.cpu_cache import aligned_zeros
+from stream_worker.sketch.cpu_cache import aligned_zeros
 from stream_worker.sketch.dense_block.lines import Lines
 from stream_worker.sketch.simd import add_vectors, padded
 

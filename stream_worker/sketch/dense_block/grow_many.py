@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.jit.compile import piece
-from stream_worker.jit.cpu_cache import aligned_zeros
 from stream_worker.sketch.arguments import Floats
+from stream_worker.sketch.cpu_cache import aligned_zeros
 from stream_worker.sketch.simd import LANES, add_vectors, find_first, largest_of, padded
 
 CAPACITY = 24
@@ -95,69 +95,23 @@ def grow_queued(
 ) -> int:
     """Run the queued searches, and write each density below `enough` to its edge's score.
 
-    Returns how many it wrote. Every store here goes to an address that is known early: one that
-    had to wait for a search's result would hold up the searches behind it.
+    Returns how many it wrote.
     """
-    progress, sums, copies = queue.progress[0], queue.sums, queue.copies
-    width = width_of(queue)
+    progress, copies = queue.progress[0], queue.copies
     # The fields are named once, since numba compiles every mention of one.
-    weight, rows, best, running = progress.weight, progress.rows, progress.best, progress.running
-    same, other, side, chosen = progress.same, progress.other, progress.side, progress.line
-    enough, ceiling, order = progress.enough, progress.ceiling, progress.order
-    for search in range(queued):
-        running[search], rows[search], best[search] = 1, 1.0, weight[search]
-        for line in (progress.row[search], width + progress.column[search]):
-            across = width if line < width else 0
-            start = matrix + line * width + copies[np.uint64(line * CAPACITY + search)]
-            fresh = 2 * width * _FRESH + across
-            add_vectors(sums, 2 * width * search + across, fresh, cells, start, width)
-        for line in (progress.row[search], width + progress.column[search]):
-            sums[np.uint64(2 * width * search + line)] = -np.inf
-    for search in range(queued):
-        side[search] = 0
-        same[search] = largest_of(sums, 2 * width * search, width)
-        other[search] = largest_of(sums, 2 * width * search + width, width)
-
+    best, enough, running, order = progress.best, progress.enough, progress.running, progress.order
+    _begin(cells, matrix, queue, queued)
     listed = CAPACITY + 1
     for size in range(3, 2 * buckets + 1):
-        # Without branches, so that the compiler does this for several searches at once.
-        left = 0
-        for search in range((queued + _GROUP - 1) & -_GROUP):
-            one, two, was_column = same[search], other[search], side[search] != 0
-            is_row = (was_column & (two > one)) | (~was_column & (one > two))
-            side[search], same[search] = 0 if is_row else width, max(one, two)
-            weight[search] += max(one, two)
-            rows[search] += 1.0 if is_row else 0.0
-            columns = size - rows[search]
-            density = weight[search] / math.sqrt(rows[search] * columns)
-            densest = max(best[search], density if running[search] else 0.0)
-            # Any later block has at least this many cells, and holds at most the whole matrix.
-            least_cells = rows[search] * columns + min(rows[search], columns)
-            useful = (densest < enough[search]) & (ceiling[search] > densest**2 * least_cells)
-            best[search] = densest
-            running[search] &= useful
-            left += running[search]
+        left = _choose_sides(progress, queued, size, width_of(queue))
+        if not left:
+            break
         if left < listed:
             listed = 0
             for search in range(queued):
                 order[np.uint64(listed)] = search
                 listed += running[search]
-        if not left:
-            break
-        for place in range(listed):
-            at = np.uint64(order[place])
-            first = 2 * width * order[place] + side[at]
-            chosen[at] = side[at] + find_first(sums, first, width, same[at])
-        for place in range(listed):
-            at, own = np.uint64(order[place]), 2 * width * order[place]
-            line, across = chosen[at], own + width - side[at]
-            sums[np.uint64(own + line)] = -np.inf
-            start = matrix + line * width + copies[np.uint64(line * CAPACITY) + at]
-            other[at] = add_vectors(sums, across, across, cells, start, width)
-        for place in range(listed):
-            at = np.uint64(order[place])
-            same[at] = largest_of(sums, 2 * width * order[place] + side[at], width)
-
+        _take_lines(cells, matrix, queue, listed)
     lowered = 0
     for search in range(queued):
         running[search] = 0
@@ -166,3 +120,68 @@ def grow_queued(
     for at in range(len(copies)):
         copies[at] = 0
     return lowered
+
+
+@piece
+def _begin(cells: Floats, matrix: int, queue: SearchQueue, queued: int) -> None:
+    """Makes each search's block its first cell."""
+    progress, sums, width = queue.progress[0], queue.sums, width_of(queue)
+    for search in range(queued):
+        own, lines = 2 * width * search, (progress.row[search], width + progress.column[search])
+        for line in lines:
+            across = width if line < width else 0
+            start = matrix + line * width + queue.copies[np.uint64(line * CAPACITY + search)]
+            add_vectors(sums, own + across, 2 * width * _FRESH + across, cells, start, width)
+        for line in lines:
+            sums[np.uint64(own + line)] = -np.inf
+    for search in range(queued):
+        progress.running[search], progress.rows[search], progress.side[search] = 1, 1.0, 0
+        progress.best[search] = progress.weight[search]
+        progress.same[search] = largest_of(sums, 2 * width * search, width)
+        progress.other[search] = largest_of(sums, 2 * width * search + width, width)
+
+
+@piece
+def _choose_sides(progress: Any, queued: int, size: int, width: int) -> int:
+    """Counts in each block's heaviest row or column, and returns how many searches go on.
+
+    It has no branches, so that the compiler does it for several searches at once.
+    """
+    weight, rows, best, running = progress.weight, progress.rows, progress.best, progress.running
+    same, side, left = progress.same, progress.side, 0
+    for search in range((queued + _GROUP - 1) & -_GROUP):
+        one, two, was_column = same[search], progress.other[search], side[search] != 0
+        is_row = (was_column & (two > one)) | (~was_column & (one > two))
+        side[search], same[search] = 0 if is_row else width, max(one, two)
+        weight[search] += max(one, two)
+        rows[search] += 1.0 if is_row else 0.0
+        columns = size - rows[search]
+        density = weight[search] / math.sqrt(rows[search] * columns)
+        densest = max(best[search], density if running[search] else 0.0)
+        # Any later block has at least this many cells, and holds at most the whole matrix.
+        least_cells = rows[search] * columns + min(rows[search], columns)
+        may_rise = progress.ceiling[search] > densest**2 * least_cells
+        best[search] = densest
+        running[search] &= may_rise & (densest < progress.enough[search])
+        left += running[search]
+    return left
+
+
+@piece
+def _take_lines(cells: Floats, matrix: int, queue: SearchQueue, listed: int) -> None:
+    """Every store goes to an address that is known early: one that had to wait for a search's
+    result would hold up the searches behind it. Hence the three loops."""
+    progress, sums, width = queue.progress[0], queue.sums, width_of(queue)
+    order, same, side, chosen = progress.order, progress.same, progress.side, progress.line
+    for place in range(listed):
+        at, own = np.uint64(order[place]), 2 * width * order[place]
+        chosen[at] = side[at] + find_first(sums, own + side[at], width, same[at])
+    for place in range(listed):
+        at, own = np.uint64(order[place]), 2 * width * order[place]
+        line, across = chosen[at], own + width - side[at]
+        sums[np.uint64(own + line)] = -np.inf
+        start = matrix + line * width + queue.copies[np.uint64(line * CAPACITY) + at]
+        progress.other[at] = add_vectors(sums, across, across, cells, start, width)
+    for place in range(listed):
+        at, own = np.uint64(order[place]), 2 * width * order[place]
+        same[at] = largest_of(sums, own + side[at], width)

@@ -1,0 +1,22 @@
+import numpy as np
+
+from stream_worker.pipeline.partition.scorer import Scorer
+from stream_worker.settings.alerting import Alerting
+from stream_worker.settings.detection import Detection
+from stream_worker.worker.tasks.score_queue import ScoreQueue
+from tests.pipeline.streams import edges_of, steady
+
+
+def test_small_fetches_are_scored_together_a_round_later_and_a_drain_leaves_nothing():
+    edges = edges_of(steady(7000))
+    queue, rounds = ScoreQueue(Scorer(Detection(), Alerting(), 0)), []
+    for first in range(0, len(edges), 1000):
+        queue.add(edges[first : first + 1000].compact())
+        rounds.append(list(queue.end_round()))
+    rounds += [list(queue.drain()), list(queue.drain())]
+    sizes = [[len(it.edges) for it in batches] for batches in rounds]
+    assert sizes == [[], [], [], [3000], [], [], [3000], [1000], []]
+    whole = Scorer(Detection(), Alerting(), 0).score(edges)
+    for column in ("sequence", "score", "surprise"):
+        parts = [getattr(it, column) for batches in rounds for it in batches]
+        assert np.array_equal(np.concatenate(parts), getattr(whole, column))
