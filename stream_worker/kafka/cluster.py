@@ -2,9 +2,10 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 from confluent_kafka import (
@@ -21,7 +22,7 @@ from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-d
 from stream_worker.errors import ClusterError, SettingsError
 from stream_worker.kafka.client_defaults import CONSUMER, PRODUCER, client_defaults
 from stream_worker.kafka.diagnosis import client_remedy, connection_remedy, is_refusal
-from stream_worker.kafka.failures import REMEDIES
+from stream_worker.kafka.failures import REMEDIES, is_permanent
 from stream_worker.kafka.msk_login import MECHANISM, MskLogin
 from stream_worker.kafka.producer import SteadyProducer
 from stream_worker.kafka.properties import client_properties, hide_secrets
@@ -63,9 +64,11 @@ class Cluster:
         self._connected = False
         iam = self.properties.get("sasl.mechanism") == MECHANISM
         self._login = MskLogin(self.properties) if iam else None
-        self.admin = self._new_admin()
-        self._replaced_admin: AdminClient | None = None
-        """Kept until the next is replaced, since another thread may be waiting for its answer."""
+        self.admin = self.new_admin()
+        self._commit_readers = defaultdict[str, SimpleQueue[Consumer]](SimpleQueue)
+
+    def new_admin(self) -> AdminClient:
+        return self._client(AdminClient, {}, {"allow.auto.create.topics": False})
 
     def producer(self, **rules: Any) -> Producer:
         """Keyword arguments are properties, with underscores for dots."""
@@ -93,16 +96,27 @@ class Cluster:
         self._connected = True
         return len(future.result().nodes)
 
-    def ask_coordinator(self, ask: Callable[[AdminClient], "Future[Any]"]) -> Any:
-        """The answer to a question about a group. An admin client goes on asking a coordinator
-        that has left the cluster, even once it is back, so one that gets no answer is replaced."""
-        admin = self.admin
+    def committed(
+        self, group: str, wanted: list[TopicPartition], timeout_seconds: float
+    ) -> list[TopicPartition]:
+        """Does not wait for open transactions. A consumer asks, and not the admin client: that one
+        goes on asking a coordinator that has left, and can then abort the whole process."""
+        idle = self._commit_readers[group]
         try:
-            return ask(admin).result()
-        except KafkaException as error:
-            if error.args[0].code() in _SILENCES and admin is self.admin:
-                self._replaced_admin, self.admin = admin, self._new_admin()
+            reader = idle.get_nowait()
+        except Empty:
+            reader = self.consumer(group, isolation_level="read_uncommitted")
+        reader.poll(0)  # serves its callbacks, such as that for a new token
+        try:
+            commits: list[TopicPartition] = reader.committed(wanted, timeout_seconds)
+        except KafkaException:
+            with closing(reader):
+                event = reader.poll(0)  # a refusal comes this way, while the question times out
+            if event is not None and (error := event.error()) and is_permanent(error):
+                raise KafkaException(error) from None
             raise
+        idle.put(reader)
+        return commits
 
     def topic(self, name: str) -> Topic | None:
         return self.topics([name])[name]
@@ -160,9 +174,6 @@ class Cluster:
             if self._trouble and error.args[0].code() in _SILENCES:
                 remedy = f"The last connection error: {self._diagnosis()}"
             raise ClusterError(f"Kafka: {self.explain(error)}\n{remedy}".strip()) from None
-
-    def _new_admin(self) -> AdminClient:
-        return self._client(AdminClient, {}, {"allow.auto.create.topics": False})
 
     def _offsets(
         self, topic: str, partitions: Iterable[int], spec: Any, stable: bool, timeout: float

@@ -34,11 +34,14 @@ def from_coordinator(ask: Callable[[], Answer]) -> Answer:
 
 
 def describe_group(cluster: Cluster, name: str) -> Any:
-    def ask(admin: Any) -> Any:
-        options = {"include_authorized_operations": True, "request_timeout": REQUEST_SECONDS}
-        return admin.describe_consumer_groups([name], **options)[name]
+    """With a client for each attempt, since one that has lost its coordinator never recovers."""
 
-    return from_coordinator(lambda: cluster.ask_coordinator(ask))
+    def ask() -> Any:
+        admin = cluster.new_admin()
+        options = {"include_authorized_operations": True, "request_timeout": REQUEST_SECONDS}
+        return admin.describe_consumer_groups([name], **options)[name].result()
+
+    return from_coordinator(ask)
 
 
 def may_hold(cluster: Cluster, group: str, topics: set[str]) -> bool:

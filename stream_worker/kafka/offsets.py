@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from confluent_kafka import (
     Consumer,
-    ConsumerGroupTopicPartitions,
     KafkaError,
     KafkaException,
     TopicPartition,
@@ -44,13 +43,9 @@ def last_commits(
     wanted = [TopicPartition(topic.name, it) for it in range(topic.partitions)]
     if not topic.id:
         return wanted
-    request = [ConsumerGroupTopicPartitions(group, wanted)]
-    answer = cluster.ask_coordinator(
-        lambda admin: admin.list_consumer_group_offsets(request, request_timeout=timeout_seconds)[
-            group
-        ]
+    return sorted(
+        _checked(cluster.committed(group, wanted, timeout_seconds)), key=lambda it: it.partition
     )
-    return sorted(_checked(answer.topic_partitions), key=lambda it: it.partition)
 
 
 def _checked(commits: list[TopicPartition]) -> list[TopicPartition]:
