@@ -43,9 +43,8 @@ def last_commits(
     wanted = [TopicPartition(topic.name, it) for it in range(topic.partitions)]
     if not topic.id:
         return wanted
-    return sorted(
-        _checked(cluster.committed(group, wanted, timeout_seconds)), key=lambda it: it.partition
-    )
+    commits = _checked(cluster.committed(group, wanted, timeout_seconds))
+    return sorted(commits, key=lambda it: it.partition)
 
 
 def _checked(commits: list[TopicPartition]) -> list[TopicPartition]:

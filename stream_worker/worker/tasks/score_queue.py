@@ -21,9 +21,11 @@ class ScoreQueue:
         self._of_this_round = 0
 
     def add(self, edges: Edges) -> None:
-        self._gathered.append(edges)
         self.gathered_edges += len(edges)
-        if self.gathered_edges >= _FULL_BATCH:
+        if self.gathered_edges < _FULL_BATCH:
+            self._gathered.append(edges.compact())  # a few edges may hold a whole fetch's room
+        else:
+            self._gathered.append(edges)
             self.submit()
 
     def submit(self) -> None:

@@ -11,7 +11,7 @@ def test_small_fetches_are_scored_together_a_round_later_and_a_drain_leaves_noth
     edges = edges_of(steady(7000))
     queue, rounds = ScoreQueue(Scorer(Detection(), Alerting(), 0)), []
     for first in range(0, len(edges), 1000):
-        queue.add(edges[first : first + 1000].compact())
+        queue.add(edges[first : first + 1000])
         rounds.append(list(queue.end_round()))
     rounds += [list(queue.drain()), list(queue.drain())]
     sizes = [[len(it.edges) for it in batches] for batches in rounds]
