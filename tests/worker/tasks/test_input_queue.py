@@ -1,9 +1,9 @@
 """The repartitioner's order, however the fetches cut a partition's records."""
 
 import random
-from types import SimpleNamespace
 
 import pytest
+from confluent_kafka import Message
 
 from stream_worker.kafka.fetcher import Fetched
 from stream_worker.records.decoded import Decoded
@@ -20,7 +20,7 @@ def turns(times, seed, patience=10**6):
     queue, chance, first, taken = InputQueue(0, 5 * MINUTE, patience), random.Random(seed), 0, []
     while first < len(times):
         stop = min(len(times), first + chance.choice([1, 7, 60, 400]))
-        messages = [SimpleNamespace(offset=lambda it=it: it) for it in range(first, stop)]
+        messages = [Message(offset=it) for it in range(first, stop)]
         edges = Edges.from_rows([("a", "b", it, 1.0) for it in times[first:stop]], 0)
         fetched = Fetched(0, messages, [b""] * len(messages), stop, stop == len(times))
         queue.add(fetched, Decoded(edges, 0, [], {}), [])
