@@ -84,7 +84,7 @@ def _read(cluster: Cluster, name: str) -> list[Record]:
     records = []
     while any(partition in reader for partition in partitions):
         for fetched in reader.fetch(0.02):
-            records += [orjson.loads(value) for value in fetched.values if value]
+            records += [orjson.loads(value) for value in fetched.records.values if value]
             if fetched.at_end:
                 reader.stop(fetched.partition)
     reader.close()

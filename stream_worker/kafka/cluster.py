@@ -64,6 +64,7 @@ class Cluster:
         self._connected = False
         iam = self.properties.get("sasl.mechanism") == MECHANISM
         self._login = MskLogin(self.properties) if iam else None
+        self.client_log = _ClientLog(self)
         self.admin = self.new_admin()
         self._commit_readers = defaultdict[str, SimpleQueue[Consumer]](SimpleQueue)
 
@@ -175,6 +176,17 @@ class Cluster:
                 remedy = f"The last connection error: {self._diagnosis()}"
             raise ClusterError(f"Kafka: {self.explain(error)}\n{remedy}".strip()) from None
 
+    def note_error(self, error: KafkaError) -> None:
+        """For an error that a client reports outside any call."""
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:
+            self._hung_up = True  # the client reports a plain disconnection in no other way
+            return
+        if self._connected or not (self._trouble and is_refusal(self._trouble)):
+            self._trouble = error
+        if self._connected and time.monotonic() > self._logged.get(error.code(), 0.0):
+            self._logged[error.code()] = time.monotonic() + 30
+            log.warning("Kafka: %s", self.explain(error))
+
     def _offsets(
         self, topic: str, partitions: Iterable[int], spec: Any, stable: bool, timeout: float
     ) -> list[int]:
@@ -190,7 +202,7 @@ class Cluster:
     def _client(
         self, kind: Callable[..., Client], defaults: dict[str, Any], rules: dict[str, Any]
     ) -> Client:
-        hooks = {"error_cb": self._note, "logger": _ClientLog(self)}
+        hooks = {"error_cb": self.note_error, "logger": self.client_log}
         defaults = client_defaults(self.properties.get("bootstrap.servers", ""), defaults)
         login = self._login.client_properties() if self._login else {}
         try:
@@ -205,16 +217,6 @@ class Cluster:
         if self._trouble:
             cause = " ".join(self.explain(self._trouble).split())
         return f"{cause}\n{connection_remedy(cause, self.properties)}"
-
-    def _note(self, error: KafkaError) -> None:
-        if error.code() == KafkaError._ALL_BROKERS_DOWN:
-            self._hung_up = True  # the client reports a plain disconnection in no other way
-            return
-        if self._connected or not (self._trouble and is_refusal(self._trouble)):
-            self._trouble = error
-        if self._connected and time.monotonic() > self._logged.get(error.code(), 0.0):
-            self._logged[error.code()] = time.monotonic() + 30
-            log.warning("Kafka: %s", self.explain(error))
 
 
 class _ClientLog:

@@ -1,13 +1,15 @@
 """Reads chosen partitions of one topic from chosen offsets, outside the group."""
 
 import logging
-from itertools import groupby
 from typing import NamedTuple
 
-from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
+from confluent_kafka import KafkaError, KafkaException, TopicPartition
 
 from stream_worker.errors import StateError
 from stream_worker.kafka.cluster import Cluster
+from stream_worker.kafka.consumed import Consumed, MessageReader, Records
+from stream_worker.kafka.direct.consume import BatchReader
+from stream_worker.kafka.direct.library import librdkafka
 from stream_worker.kafka.failures import is_permanent
 from stream_worker.kafka.stall_watch import StallWatch
 
@@ -23,35 +25,28 @@ class OffsetGone(StateError):
 
 class Fetched(NamedTuple):
     partition: int
-    messages: list[Message]
-    values: list[bytes | None]
+    records: Records
     position: int
     """The next offset to read. At the end of the log it is past any transaction marker."""
     at_end: bool
 
     def split(self, count: int) -> tuple["Fetched", "Fetched"]:
-        return (
-            self._replace(messages=self.messages[:count], values=self.values[:count]),
-            self._replace(messages=self.messages[count:], values=self.values[count:]),
-        )
-
-    def time_of(self, index: int) -> int | None:
-        """The record's Kafka timestamp, in microseconds."""
-        kind, milliseconds = self.messages[index].timestamp()
-        return milliseconds * 1000 if kind and milliseconds >= 0 else None
-
-
-def offset_of(message: Message) -> int:
-    return message.offset() or 0
+        """The first `count` records, and the rest."""
+        records = self.records
+        before = records if count >= len(records.offsets) else records.rows(slice(count))
+        after = records.rows(slice(count, None)) if count else records
+        return self._replace(records=before), self._replace(records=after)
 
 
 class Fetcher:
     """No rebalance can interrupt a fetch, since group membership has a consumer of its own."""
 
-    def __init__(self, cluster: Cluster, group: str, topic: str) -> None:
+    def __init__(self, cluster: Cluster, group: str, topic: str, bulk: bool = False) -> None:
+        """`bulk` is for many small records that go to a decoder. It leaves their keys out."""
         self.topic = topic
-        self._cluster, self._group = cluster, group
-        self._consumer, self._watch = self._new_consumer(), StallWatch(cluster, topic)
+        self._cluster, self._group, self._bulk = cluster, group, bulk
+        self._watch = StallWatch(cluster, topic)
+        self._connect()
         self._positions: dict[int, int] = {}
         self._records = 16
 
@@ -79,50 +74,49 @@ class Fetcher:
     def fetch(self, timeout_seconds: float, share: float = 1.0) -> list[Fetched]:
         """At most one entry for each partition. `share` shrinks the batch."""
         wanted = max(1, int(self._records * share))
-        messages = self._consumer.consume(wanted, timeout_seconds)
-        by_partition: dict[int, list[Message]] = {}
-        for partition, run in groupby(messages, Message.partition):
-            by_partition.setdefault(-1 if partition is None else partition, []).extend(run)
-        fetched = [it for entry in by_partition.items() if (it := self._separate_errors(*entry))]
-        sizes = [len(value) for it in fetched for value in it.values[::16] if value]
-        if sizes:
-            fitting = _MOST_BYTES * len(sizes) // sum(sizes)
+        consumed = self._reader.read(wanted, timeout_seconds)
+        fetched = [it for entry in consumed if (it := self._follow(entry))]
+        if size := sum(it.records.size for it in fetched):
+            fitting = _MOST_BYTES * sum(len(it.records.offsets) for it in fetched) // size
             self._records = max(1, min(_MOST_RECORDS, fitting, 4 * self._records))
-        if len(messages) < wanted and (stalled := self._watch.stalled(self._positions)):
+        count = sum(len(it.records.offsets) + len(it.notices) for it in consumed)
+        if count < wanted and (stalled := self._watch.stalled(self._positions)):
             self._replace_consumer(stalled)
         return fetched
 
     def close(self) -> None:
         self._consumer.close()
 
-    def _new_consumer(self) -> Consumer:
+    def _connect(self) -> None:
         rules = {"enable_partition_eof": True, "enable_auto_offset_store": False}
-        return self._cluster.consumer(self._group, **rules)
+        self._consumer = consumer = self._cluster.consumer(self._group, **rules)
+        library = librdkafka() if self._bulk else None
+        self._reader = (
+            BatchReader(consumer, self._cluster, library) if library else MessageReader(consumer)
+        )
 
     def _replace_consumer(self, stalled: list[int]) -> None:
         log.warning("%s%s: records wait but none arrive; connecting anew", self.topic, stalled)
-        old, self._consumer = self._consumer, self._new_consumer()
+        old = self._consumer
+        self._connect()
         old.close()
         for partition, offset in list(self._positions.items()):
             self.start(partition, offset)
 
-    def _separate_errors(self, partition: int, messages: list[Message]) -> Fetched | None:
+    def _follow(self, consumed: Consumed) -> Fetched | None:
+        partition, records, notices = consumed
         position, at_end = self._positions.get(partition, -1), False
-        if any(map(Message.error, messages)):
-            errors = list(map(Message.error, messages))
-            for message, error in zip(messages, errors, strict=True):
-                at_end = error is not None and error.code() == KafkaError._PARTITION_EOF
-                if at_end:
-                    position = max(position, offset_of(message))
-                elif error:
-                    self._fail(partition, error)
-            messages = [it for it, error in zip(messages, errors, strict=True) if not error]
+        for error, offset, is_last in notices:
+            if error.code() == KafkaError._PARTITION_EOF:
+                position, at_end = max(position, offset), is_last
+            else:
+                self._fail(partition, error)
         if partition not in self._positions:
             return None
-        if messages:
-            position = max(position, offset_of(messages[-1]) + 1)
+        if len(records.offsets):
+            position = max(position, int(records.offsets[-1]) + 1)
         self._positions[partition] = position
-        return Fetched(partition, messages, list(map(Message.value, messages)), position, at_end)
+        return Fetched(partition, records, position, at_end)
 
     def _fail(self, partition: int, error: KafkaError) -> None:
         if error.code() in (KafkaError._AUTO_OFFSET_RESET, KafkaError.OFFSET_OUT_OF_RANGE):

@@ -10,9 +10,12 @@ from typing import Protocol
 from confluent_kafka import KafkaError, KafkaException, Message, Producer, TopicPartition
 
 from stream_worker.kafka.cluster import Cluster
+from stream_worker.kafka.direct.library import Librdkafka, librdkafka
+from stream_worker.kafka.direct.produce import produce_lines
 from stream_worker.kafka.failures import is_permanent
 from stream_worker.kafka.meter import Meter
 from stream_worker.kafka.producer import within_deadline
+from stream_worker.records.encode.lines import Lines
 from stream_worker.settings.kafka import Running
 from stream_worker.units import MILLISECOND, in_seconds
 
@@ -79,20 +82,15 @@ class TransactionalOutput:
                 self._wait_for_room(producer)
         self.records += 1
 
-    def send_all(self, topic: str, partition: int, values: list[bytes]) -> None:
-        if not values:
+    def send_all(self, topic: str, partition: int, lines: Lines) -> None:
+        """Each line as a record."""
+        if not lines:
             return
         producer = self._begin()
-        produce = producer.produce
-        remaining: Iterable[bytes] = iter(values)
-        while True:
-            try:
-                for value in remaining:
-                    produce(topic, value, None, partition)
-                break
-            except BufferError:
-                self.send(topic, value, partition)
-        self.records += len(values)
+        if self._running.transactional and (library := librdkafka()):
+            self._send_in_bulk(library, producer, topic, partition, lines)
+        else:
+            self._send_each(producer, topic, partition, lines.split())
         producer.poll(0)
 
     def commit(self, offsets: list[TopicPartition], member: Membership) -> None:
@@ -141,6 +139,31 @@ class TransactionalOutput:
             producer.begin_transaction()
         self._open = True
         return producer
+
+    def _send_in_bulk(
+        self, library: Librdkafka, producer: Producer, topic: str, partition: int, lines: Lines
+    ) -> None:
+        sent = 0
+        while sent < len(lines):
+            taken = produce_lines(library, producer, topic, partition, lines, sent)
+            sent, self.records = sent + taken, self.records + taken
+            if sent < len(lines):  # `send` waits for room, or raises what else is wrong
+                self.send(topic, lines[sent], partition)
+                sent += 1
+
+    def _send_each(
+        self, producer: Producer, topic: str, partition: int, values: list[bytes]
+    ) -> None:
+        produce = producer.produce
+        remaining: Iterable[bytes] = iter(values)
+        while True:
+            try:
+                for value in remaining:
+                    produce(topic, value, None, partition)
+                break
+            except BufferError:
+                self.send(topic, value, partition)
+        self.records += len(values)
 
     def _deliver(self, producer: Producer) -> None:
         while producer.flush(_STEP_SECONDS):

@@ -10,6 +10,7 @@ from stream_worker.records.edges import DST, SRC, Edges
 from stream_worker.records.fastpath.plan import EXTRA_END, ROWS, TEXT_END, Columns
 from stream_worker.records.fastpath.primitives import BLOCK
 from stream_worker.records.fastpath.text import first_bytes
+from stream_worker.records.line_buffer import LineBuffer
 from stream_worker.records.sensors.rows import Row
 from stream_worker.records.unanswered import settle
 from stream_worker.sketch.hashing import mix
@@ -17,22 +18,14 @@ from stream_worker.sketch.hashing import mix
 _NO_TEXT = "\0"
 TYPICAL_FLOW_BYTES = 64
 _TYPICAL_NAMES, _LEAST_ROOM = 96, 256
-_UNESCAPING_ROOM = 1 << 18
 
 
 class Batch:
-    def __init__(self, data: bytes, records: int) -> None:
-        """`data` is whole lines. `records` is a guess at the edges in them; the columns grow."""
-        self.data = data
-        # The kernel unescapes an envelope's text behind the lines, and may do so twice over.
-        self.array = np.empty(
-            len(data) + min(2 * len(data), _UNESCAPING_ROOM) + 4 * BLOCK, np.uint8
-        )
-        self.array.data[: len(data)] = data
-        self.array[len(data) : len(data) + BLOCK] = 0
-        self.is_utf8 = data.isascii() or _is_utf8(data)
+    def __init__(self, lines: LineBuffer, records: int) -> None:
+        """`records` is a guess at the edges in the lines; the columns grow."""
+        self.lines = lines
         self.cursor = np.zeros(8, np.int64)
-        rows, room = max(records, 1), min(len(data), records * _TYPICAL_NAMES) + _LEAST_ROOM
+        rows, room = max(records, 1), min(lines.size, records * _TYPICAL_NAMES) + _LEAST_ROOM
         self.columns = Columns(
             text=np.empty(room, np.uint8),
             spans=np.empty((rows, 3, 2), np.int64),
@@ -69,9 +62,9 @@ class Batch:
     def grow_rows(self) -> None:
         """A line may hold many edges."""
         out, names = self.columns, ("spans", "time", "weight", "transport", "line")
-        rows = max(4 * len(out.time), len(self.data) // TYPICAL_FLOW_BYTES)
+        rows = max(4 * len(out.time), self.lines.size // TYPICAL_FLOW_BYTES)
         grown = {name: _with_rows(getattr(out, name), rows) for name in names}
-        room = min(rows * _TYPICAL_NAMES, len(self.data))
+        room = min(rows * _TYPICAL_NAMES, self.lines.size)
         text, extra = (_with_rows(it, max(room, len(it))) for it in (out.text, out.extra_text))
         self.columns = out._replace(text=text, extra_text=extra, **grown)
 
@@ -102,14 +95,6 @@ def _with_rows(column: NDArray[Any], rows: int) -> NDArray[Any]:
     longer = np.empty((rows, *column.shape[1:]), column.dtype)
     longer[: len(column)] = column
     return longer
-
-
-def _is_utf8(data: bytes) -> bool:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return False
-    return True
 
 
 @borrowing

@@ -15,6 +15,7 @@ from stream_worker.records.fastpath.scanner import Scanner
 from stream_worker.records.files.compression import CHUNK_BYTES
 from stream_worker.records.files.framing import record_end
 from stream_worker.records.limits import END_OF_TIME, Unreadable
+from stream_worker.records.line_buffer import LineBuffer
 from stream_worker.records.packing import JoinedRecords, join_values
 from stream_worker.records.parser import Outcome, RecordParser, Refusal
 from stream_worker.records.sensors.field_map import FieldMaps
@@ -100,10 +101,8 @@ class Decoder:
         With `more` to come, a record that may go on is left for the next call.
         """
         self._mapper.in_file = True
-        batch, rejects = (
-            Batch(data, min(len(data), CHUNK_BYTES) // TYPICAL_FLOW_BYTES),
-            RejectList(),
-        )
+        batch = Batch(LineBuffer.of(data), min(len(data), CHUNK_BYTES) // TYPICAL_FLOW_BYTES)
+        rejects = RejectList()
         for record, line in self._hard_records(batch, lambda _: len(data), more, self._scanner):
             for item, outcome in enumerate(self._outcomes(record, ())):
                 if isinstance(outcome, Refusal):
@@ -153,7 +152,7 @@ class Decoder:
     def _read_records(
         self, records: JoinedRecords, timestamps: Timestamps, compiled: bool
     ) -> tuple[Batch, list[Reject]]:
-        batch, rejects = Batch(records.data, len(records)), RejectList()
+        batch, rejects = Batch(records.lines, len(records)), RejectList()
         scanner = self._scanner if compiled else None
         for record, line in self._hard_records(batch, records.end_of, False, scanner):
             origin, place = records.locate(line)
@@ -193,7 +192,7 @@ class Decoder:
         self, batch: Batch, limit: Callable[[int], int], more: bool, scanner: Scanner | None
     ) -> Iterator[tuple[bytes, int]]:
         """Each record that the kernel leaves, with its line in the batch."""
-        data, cursor = batch.data, batch.cursor
+        lines, cursor = batch.lines, batch.cursor
         start = line = misses = rest = 0
         while True:
             if scanner and (rest := rest - 1) < 0:
@@ -202,12 +201,13 @@ class Decoder:
                 misses = misses + 1 if cursor[AT] == start else 0
                 rest = min(misses // 2, _LONGEST_REST)
                 start, line = cursor[AT : LINE + 1].tolist()
-            table = self._lines.table
-            end = None if start == len(data) else record_end(data, start, limit(start), more, table)
+            end = None
+            if start < lines.size:
+                end = record_end(lines.data, start, limit(start), more, self._lines.table)
             if end is None:
                 cursor[AT], cursor[LINE] = start, line
                 return
-            record = data[start:end]
+            record = lines.data[start:end]
             if record.strip():
                 yield record, line
             else:

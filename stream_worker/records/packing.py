@@ -3,13 +3,14 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.records.decoded import Reject
 from stream_worker.records.envelopes.values import is_binary
+from stream_worker.records.joined_values import JoinedValues
 from stream_worker.records.limits import MAX_BUNDLE_BYTES, Unreadable
 
 Unwrap = Callable[[bytes], tuple[tuple[str, ...], bytes]]
@@ -20,13 +21,8 @@ class JoinedRecords:
     """Consecutive values, from the record with index `first` on."""
 
     def __init__(self, values: Sequence[bytes | None], first: int = 0) -> None:
-        self._originals, self._first = values, first
-        try:
-            self._values: Sequence[bytes] = values  # type: ignore[assignment]
-            self.data = b"\n".join([*self._values, b""])
-        except TypeError:  # cheaper than looking for tombstones first
-            self._values = [value or b"" for value in values]
-            self.data = b"\n".join([*self._values, b""])
+        self._values, self._first = JoinedValues.of(values), first
+        self.lines = self._values.lines
         self.unwrapped: dict[int, tuple[str, ...]] = {}
         """By record, the envelopes that were taken off its value."""
         self.refused: dict[int, Reject] = {}
@@ -36,16 +32,16 @@ class JoinedRecords:
         return len(self._values)
 
     def end_of(self, offset: int) -> int:
-        """Where in `data` the record that holds `offset` ends, after its newline."""
+        """Where in `lines` the record that holds `offset` ends, after its newline."""
         return self._ends[bisect_right(self._ends, offset)]
 
     def locate(self, line: int) -> tuple[int, int]:
-        """The record that holds a line of `data`, and the line within that record."""
+        """The record that holds one of the `lines`, and the line within that record."""
         record = bisect_right(self._first_lines, line) - 1
         return self._first + record, line - self._first_lines[record]
 
     def renumber(self, lines: NDArray[np.int64], total: int) -> None:
-        """Turn some of the `total` lines of `data` into the indices of their records, in place."""
+        """Turn some of the `total` lines into the indices of their records, in place."""
         if total != len(self._values):
             lines[:] = np.repeat(np.arange(len(self._values)), np.diff(self._first_lines))[lines]
         if self._first:
@@ -55,25 +51,28 @@ class JoinedRecords:
         return [
             self.refused.get(index)
             or Reject(index, 0, "a tombstone: no value" if it is None else "an empty record", it)
-            for index, it in enumerate(self._originals, self._first)
+            for index, it in enumerate(self._values, self._first)
             if not it or it.isspace()
         ]
 
     @cached_property
     def _ends(self) -> list[int]:
-        return list(accumulate(len(value) + 1 for value in self._values))
+        ends: list[int] = self._values.ends.tolist()
+        return ends
 
     @cached_property
     def _first_lines(self) -> list[int]:
-        if count_lines(self.data) == len(self._values):
-            return list(range(len(self._values) + 1))
-        return [0, *accumulate([count_lines(value) + 1 for value in self._values])]
+        newlines = self.lines.array[: self.lines.size] == ord("\n")
+        if np.count_nonzero(newlines) == len(self):
+            return list(range(len(self) + 1))
+        parts = (newlines[start:end] for start, end in pairwise([0, *self._ends]))
+        return [0, *accumulate(map(int, map(np.count_nonzero, parts)))]
 
 
 def join_values(values: Sequence[bytes | None], unwrap: Unwrap) -> Iterator[JoinedRecords]:
     """One run if all are text. Values that unwrap to much text make several, each in its turn."""
     whole = JoinedRecords(values)
-    if np.frombuffer(whole.data, np.uint8).min(initial=ord("\t")) >= ord("\t"):
+    if not whole.lines.may_be_binary:
         yield whole
         return
     texts: list[bytes | None] = []
@@ -93,10 +92,3 @@ def join_values(values: Sequence[bytes | None], unwrap: Unwrap) -> Iterator[Join
             run.unwrapped, run.refused = unwrapped, refused
             yield run
             texts, size = [], 0
-
-
-def count_lines(data: bytes) -> int:
-    # bytes.count goes a byte at a time; numpy is faster once its set-up is paid for.
-    if len(data) < 4096:
-        return data.count(b"\n")
-    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))

@@ -9,6 +9,7 @@ from confluent_kafka import KafkaException
 
 from stream_worker.errors import ClusterError
 from stream_worker.kafka.cluster import Cluster
+from stream_worker.kafka.direct.consume import compile_reader
 from stream_worker.kafka.failures import NO_COORDINATOR, REMEDIES
 from stream_worker.kafka.membership import GroupMember
 from stream_worker.kafka.topics import prepare_topics
@@ -105,6 +106,7 @@ def _connect(output: TransactionalOutput, cluster: Cluster) -> None:
 def _load_kernels(settings: Settings) -> None:
     log.info("loading the kernels; the first start on a machine compiles them")
     warm_kernels(settings)
+    compile_reader()
     # Left alone, the collector would go through numba's whole heap many times a second.
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)

@@ -35,7 +35,7 @@ def reading(brokers, tmp_path, monkeypatch):
 
         def fetch():
             for fetched in fetcher.fetch(0.02):
-                got[fetched.partition] += fetched.values
+                got[fetched.partition] += fetched.records.values
             return got
 
         for partition in got:

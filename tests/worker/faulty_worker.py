@@ -12,6 +12,7 @@ from confluent_kafka.admin import AdminClient
 from stream_worker.cli.main import main
 from stream_worker.kafka.membership import GroupMember
 from stream_worker.kafka.transaction import TransactionalOutput
+from stream_worker.pipeline.partition.scored import Scored
 from stream_worker.pipeline.partition.scorer import Scorer
 from stream_worker.worker.state.disk_store import DiskStore
 from stream_worker.worker.state.topic_store import TopicStore
@@ -62,10 +63,8 @@ if __name__ == "__main__":
     elif kind == "may-not-alter":
         AdminClient.create_partitions = refuse
     elif kind == "drop-a-score":
-        send_all = TransactionalOutput.send_all
-        TransactionalOutput.send_all = lambda self, topic, to, values: send_all(
-            self, topic, to, values[1:]
-        )
+        encode = Scored.encode
+        Scored.encode = lambda self, rows: encode(self, slice(1, None))
     else:
         signal_at({"kill": signal.SIGKILL, "pause": signal.SIGSTOP}[kind], *place)
     sys.exit(main(sys.argv[2:]))

@@ -19,6 +19,10 @@ class Lines:
     def __len__(self) -> int:
         return len(self.ends)
 
+    def __getitem__(self, index: int) -> bytes:
+        """A record without its newline. `index` is not negative."""
+        return self.data[self.ends[index - 1] if index else 0 : self.ends[index] - 1]
+
     def split(self) -> list[bytes]:
         """The records without their newlines."""
         width = int(np.diff(self.ends, prepend=0).max(initial=1))

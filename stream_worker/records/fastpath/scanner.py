@@ -54,9 +54,10 @@ class Scanner:
         if (table := self._lines.table) is not self._table:
             self._table, self._cutting = table, _cutting(table)
         in_file, expects_rows = self._parser.mapper.in_file, self._lines.expects_rows
-        terms = p.Terms(len(batch.data), batch.is_utf8, in_file, expects_rows, *self._cutting)
+        lines = batch.lines
+        terms = p.Terms(lines.size, lines.is_utf8, in_file, expects_rows, *self._cutting)
         line = questions = 0
-        while asked := scan(batch.array, batch.cursor, batch.columns, self._known, terms):
+        while asked := scan(lines.array, batch.cursor, batch.columns, self._known, terms):
             questions = questions + 1 if batch.cursor[p.LINE] == line else 0
             line = batch.cursor[p.LINE]
             if questions > _MOST_QUESTIONS:
@@ -71,7 +72,7 @@ class Scanner:
 
     def _answer(self, batch: Batch) -> None:
         asked, key, plan, start, end, syntax, base = self._known.question.tolist()
-        text = batch.array[start:end].tobytes().rstrip(b"\r").decode()
+        text = batch.lines.array[start:end].tobytes().rstrip(b"\r").decode()
         if asked == p.WHAT_TIME:
             self._memo.store(key, self._time(text.strip(), plan, base))
             return

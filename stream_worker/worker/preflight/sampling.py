@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from confluent_kafka import KafkaError
 
 from stream_worker.kafka.cluster import Cluster, Topic
-from stream_worker.kafka.fetcher import Fetched, Fetcher, offset_of
+from stream_worker.kafka.consumed import Records
+from stream_worker.kafka.fetcher import Fetcher
 from stream_worker.records.decoder import Decoder
 from stream_worker.records.encode.examples import show_edges
 from stream_worker.records.sensors.mapper import Route
@@ -82,11 +83,11 @@ def sample_input(cluster: Cluster, settings: Settings, topic: Topic) -> Sample:
     decoders = {it: Decoder(settings.reading, 0, compiled=False) for it in tails}
     sources: dict[int, set[int]] = {it: set() for it in tails}
     with closing(_GrouplessFetcher(cluster, settings.topics.group, topic.name)) as reader:
-        for fetched in _read(reader, heads, _HEAD_BYTES):  # a header there names the columns
-            decoded = decoders[fetched.partition].decode_records(fetched.values, fetched.time_of)
+        for partition, records in _read(reader, heads, _HEAD_BYTES):  # a header may name columns
+            decoded = decoders[partition].decode_records(records.values, records.time_of)
             sample.warnings += decoded.warnings
-        for fetched in _read(reader, tails, _TAIL_BYTES):
-            decoded = decoders[fetched.partition].decode_records(fetched.values, fetched.time_of)
+        for partition, records in _read(reader, tails, _TAIL_BYTES):
+            decoded = decoders[partition].decode_records(records.values, records.time_of)
             if sample.edges < _EXAMPLES:
                 sample.examples += show_edges(decoded.edges[: _EXAMPLES - sample.edges])
             sample.warnings += decoded.warnings
@@ -94,10 +95,10 @@ def sample_input(cluster: Cluster, settings: Settings, topic: Topic) -> Sample:
             sample.skipped += decoded.skipped
             for reject in decoded.rejects:
                 sample.reasons[reject.reason] += reject.count
-            if len(decoded.edges) <= len(fetched.values):
+            if len(decoded.edges) <= len(records.values):
                 origins = decoded.edges.origin.tolist()
-                sample.keyless += sum(fetched.messages[it].key() is None for it in origins)
-            sources[fetched.partition].update(decoded.edges.src.tolist())
+                sample.keyless += sum(records.keys[it] is None for it in origins)
+            sources[partition].update(decoded.edges.src.tolist())
     for partition, decoder in decoders.items():
         sample.formats |= decoder.seen_formats
         sample.routes |= decoder.routes
@@ -105,8 +106,10 @@ def sample_input(cluster: Cluster, settings: Settings, topic: Topic) -> Sample:
     return sample
 
 
-def _read(reader: Fetcher, spans: dict[int, range], most_bytes: int) -> Iterator[Fetched]:
-    """The records at these offsets. The partitions share `most_bytes` evenly."""
+def _read(
+    reader: Fetcher, spans: dict[int, range], most_bytes: int
+) -> Iterator[tuple[int, Records]]:
+    """Each partition's records at these offsets. The partitions share `most_bytes` evenly."""
     room = {it: most_bytes // len(spans) for it, span in spans.items() if span}
     for partition in room:
         reader.start(partition, spans[partition].start)
@@ -116,14 +119,14 @@ def _read(reader: Fetcher, spans: dict[int, range], most_bytes: int) -> Iterator
         batch = reader.fetch(0.05)
         waited += time.monotonic() - began
         for fetched in batch:
-            partition, count = fetched.partition, 0
-            for message, value in zip(fetched.messages, fetched.values, strict=True):
-                if room[partition] >= 0 and offset_of(message) in spans[partition]:
+            partition, records, count = fetched.partition, fetched.records, 0
+            for offset, value in zip(records.offsets.tolist(), records.values, strict=True):
+                if room[partition] >= 0 and offset in spans[partition]:
                     room[partition] -= len(value or b"")
                     count += 1
             if fetched.position >= spans[partition].stop or room[partition] < 0:
                 reader.stop(partition)
             if count:
-                yield fetched.split(count)[0]
+                yield partition, records.rows(slice(count))
     for partition in room:
         reader.stop(partition)

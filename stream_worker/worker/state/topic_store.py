@@ -108,8 +108,8 @@ class _Tail:
         return _Tail(self.log, self._stable_end, self._span * _GROWTH)
 
     def add(self, fetched: Fetched) -> None:
-        for message, part in zip(fetched.messages, fetched.values, strict=True):
-            key = (message.key() or b"").rpartition(b"/")[0]
+        for whole_key, part in zip(fetched.records.keys, fetched.records.values, strict=True):
+            key = (whole_key or b"").rpartition(b"/")[0]
             value: bytes | ValueError | None
             try:
                 value = None if part is None else self._assembler.add(part)

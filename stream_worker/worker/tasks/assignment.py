@@ -187,7 +187,8 @@ class AssignedTasks:
     def _fetcher_of(self, task: ScoreTask) -> Fetcher:
         context, topic = self._context, task.source.topic.name
         if topic not in self._fetchers:
-            self._fetchers[topic] = Fetcher(context.cluster, context.settings.topics.group, topic)
+            group = context.settings.topics.group
+            self._fetchers[topic] = Fetcher(context.cluster, group, topic, bulk=True)
         return self._fetchers[topic]
 
     def _drop_scorer(self, partition: int) -> None:

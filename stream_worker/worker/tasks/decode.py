@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from stream_worker.errors import InputError
 from stream_worker.kafka.cluster import Topic
-from stream_worker.kafka.fetcher import Fetched, offset_of
+from stream_worker.kafka.fetcher import Fetched
 from stream_worker.records.decoder import Decoded, Decoder
 from stream_worker.records.encode.dead_letters import encode_dead_letter
 from stream_worker.records.reject_guard import RejectGuard
@@ -34,7 +34,7 @@ class PartitionDecoder:
         self._guard = RejectGuard(reading)
 
     def decode(self, fetched: Fetched, replaying: bool = False) -> Decoded:
-        decoded = self._decoder.decode_records(fetched.values, fetched.time_of)
+        decoded = self._decoder.decode_records(fetched.records.values, fetched.records.time_of)
         try:
             self._guard.observe(decoded)
         except InputError as error:
@@ -48,7 +48,7 @@ class PartitionDecoder:
     def letters(self, fetched: Fetched, decoded: Decoded) -> list[DeadLetter]:
         letters = []
         for reject in decoded.rejects:
-            offset = offset_of(fetched.messages[reject.origin])
+            offset = int(fetched.records.offsets[reject.origin])
             value = encode_dead_letter(reject, self._topic, self._partition, offset)
             letters.append(DeadLetter(offset, value, reject.count))
         return letters

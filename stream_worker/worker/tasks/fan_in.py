@@ -34,6 +34,8 @@ class FanInTask(Task):
     """The order in which partitions are fetched cannot be replayed, so each commit of its output
     has a checkpoint. Its metadata goes with partition 0."""
 
+    reads_in_bulk = False
+
     def __init__(
         self, context: Context, start: StartingPoint, partitions: list[PartitionStart]
     ) -> None:
@@ -67,9 +69,9 @@ class FanInTask(Task):
 
     def step(self, share: float) -> bool:
         """Returns whether there was anything to read."""
-        context = self.context
+        context, topic = self.context, self.source.topic.name
         fetcher = self._fetcher = self._fetcher or Fetcher(
-            context.cluster, context.settings.topics.group, self.source.topic.name
+            context.cluster, context.settings.topics.group, topic, self.reads_in_bulk
         )
         most = max(_WAITING_BYTES // len(self.positions), _LEAST_SHARE)
         for partition, offset in enumerate(self._fetched_to):

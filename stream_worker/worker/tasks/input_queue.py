@@ -4,7 +4,6 @@ from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
-from confluent_kafka import Message
 from numpy.typing import NDArray
 
 from stream_worker.kafka.fetcher import Fetched
@@ -55,8 +54,8 @@ class InputQueue:
         return bool(self._settled) or (self._has_news and not len(self._turns))
 
     def add(self, fetched: Fetched, decoded: Decoded, letters: list[DeadLetter]) -> None:
-        edges, count = decoded.edges.compact(), len(fetched.values)
-        offsets = np.fromiter(map(Message.offset, fetched.messages), np.int64, count)
+        edges, offsets = decoded.edges.compact(), fetched.records.offsets
+        count = len(offsets)
         times = np.full(count, NO_TIME)
         np.minimum.at(times, edges.origin, edges.time)
         sizes = _RECORD_BYTES + _EDGE_BYTES * np.bincount(edges.origin, minlength=count)

@@ -28,6 +28,8 @@ class RepartitionTask(FanInTask):
     """One task reads all partitions. Several would work through a backlog at different speeds,
     and the slower ones' edges would all be late."""
 
+    reads_in_bulk = True
+
     def __init__(
         self,
         context: Context,
@@ -86,4 +88,5 @@ class RepartitionTask(FanInTask):
         owners = partitions_of(edges, topic.partitions)
         for partition in np.unique(owners).tolist():
             lines = encode_edges(edges[owners == partition])
-            self.context.output.send_all(topic.name, partition, list(packs(lines, _PACKED_EDGES)))
+            for value in packs(lines, _PACKED_EDGES):
+                self.context.output.send(topic.name, value, partition)

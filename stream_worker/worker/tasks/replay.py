@@ -1,9 +1,9 @@
 """Rebuilds a scorer's state at the committed offset, from a checkpoint and the records after it."""
 
 import logging
-from bisect import bisect_left
 
-from stream_worker.kafka.fetcher import Fetched, offset_of
+from stream_worker.kafka.consumed import Records
+from stream_worker.kafka.fetcher import Fetched
 from stream_worker.kafka.offsets import LogRange
 from stream_worker.pipeline.partition.scorer import Scorer
 from stream_worker.records.decoder import READER_VERSION
@@ -47,7 +47,7 @@ class Replay:
             "%s: resuming at offset %d, from %s at %d", self._where, goal, origin, self.position
         )
         if self.is_done or (records and records.start <= self.position and goal <= records.end):
-            self.feed(Fetched(0, [], [], self.position, False))
+            self.feed(Fetched(0, Records.of([]), self.position, False))
         else:
             self._go_without()
 
@@ -56,7 +56,7 @@ class Replay:
         for stop in (self._goal.flushed, self._goal.offset):
             if stop < self.position:
                 continue
-            count = bisect_left(fetched.messages, stop, key=offset_of)
+            count = int(fetched.records.offsets.searchsorted(stop))
             before, fetched = fetched.split(count)
             if count:
                 edges = self._decoder.decode(before, replaying=True).edges

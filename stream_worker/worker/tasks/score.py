@@ -137,7 +137,7 @@ class ScoreTask(Task):
         self.note_loss(replay.loss)
 
     def _go_on(self, fetched: Fetched) -> None:
-        if fetched.values:
+        if fetched.records.values:
             decoded = self._decoder.decode(fetched)
             self._decoder.account(self._decoder.letters(fetched, decoded), decoded.skipped)
             if len(decoded.edges):
@@ -154,7 +154,7 @@ class ScoreTask(Task):
         context, partition, edges = self.context, self.source.partition, scored.edges
         lines = scored.encode(scored.rows(context.settings.alerting.min_surprise))
         topic = context.topics.edge_scores
-        context.output.send_all(topic.name, partition % topic.partitions, lines.split())
+        context.output.send_all(topic.name, partition % topic.partitions, lines)
         self._reporter.after_scoring()
         context.output.counts.update(
             edges=len(edges),

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from stream_worker.kafka.fetcher import Fetched, offset_of
+from stream_worker.kafka.fetcher import Fetched
 from stream_worker.worker.state.chunks import ChunkAssembler
 
 
@@ -23,13 +23,15 @@ class SummaryQueue:
         return bool(self._entries)
 
     def add(self, fetched: Fetched) -> None:
-        for message, value in zip(fetched.messages, fetched.values, strict=True):
+        for offset, value in zip(
+            fetched.records.offsets.tolist(), fetched.records.values, strict=True
+        ):
             try:
                 if data := self._assembler.add(value):
-                    self._entries.append(QueuedSummary(data, offset_of(message) + 1))
+                    self._entries.append(QueuedSummary(data, offset + 1))
                     self.size += len(data)
             except ValueError as error:
-                self._entries.append(QueuedSummary(error, offset_of(message) + 1))
+                self._entries.append(QueuedSummary(error, offset + 1))
         if fetched.at_end and not self._assembler.is_midway:
             self._entries.append(QueuedSummary(b"", fetched.position))
 

@@ -5,6 +5,7 @@ import random
 import pytest
 from confluent_kafka import Message
 
+from stream_worker.kafka.consumed import Records
 from stream_worker.kafka.fetcher import Fetched
 from stream_worker.records.decoded import Decoded
 from stream_worker.records.edges import Edges
@@ -22,7 +23,7 @@ def turns(times, seed, patience=10**6):
         stop = min(len(times), first + chance.choice([1, 7, 60, 400]))
         messages = [Message(offset=it) for it in range(first, stop)]
         edges = Edges.from_rows([("a", "b", it, 1.0) for it in times[first:stop]], 0)
-        fetched = Fetched(0, messages, [b""] * len(messages), stop, stop == len(times))
+        fetched = Fetched(0, Records.of(messages), stop, stop == len(times))
         queue.add(fetched, Decoded(edges, 0, [], {}), [])
         taken += queue.take(NO_TIME).turns.tolist()
         first = stop

@@ -1,0 +1,100 @@
+"""The librdkafka that confluent-kafka has loaded, and the handle behind each of its clients."""
+
+import ctypes
+import functools
+import logging
+from ctypes import c_char_p, c_int, c_int32, c_int64, c_size_t, c_ssize_t, c_void_p
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from confluent_kafka import Consumer, Producer, cimpl
+
+log = logging.getLogger(__name__)
+
+CHECKED_RELEASES = ("2.16",)
+"""Of confluent-kafka. In these a client's first member is its handle, a delivery report without a
+callback is ignored, and OAuth tokens are renewed on a thread of their own. None of that is a
+promise, so any other release gets the slower calls for single records."""
+
+MESSAGE = np.dtype(
+    [
+        ("error", np.int32),
+        ("topic", np.uintp),
+        ("partition", np.int32),
+        ("value", np.uintp),
+        ("size", np.uintp),
+        ("key", np.uintp),
+        ("key_size", np.uintp),
+        ("offset", np.int64),
+        ("private", np.uintp),
+    ],
+    align=True,
+)
+"""rd_kafka_message_t."""
+
+_FUNCTIONS: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
+    "opaque": (c_void_p, c_void_p),
+    "topic_new": (c_void_p, c_void_p, c_char_p, c_void_p),
+    "topic_destroy": (None, c_void_p),
+    "produce_batch": (c_int, c_void_p, c_int32, c_int, c_void_p, c_int),
+    "queue_get_main": (c_void_p, c_void_p),
+    "queue_get_consumer": (c_void_p, c_void_p),
+    "queue_forward": (None, c_void_p, c_void_p),
+    "queue_poll": (c_void_p, c_void_p, c_int),
+    "queue_destroy": (None, c_void_p),
+    "consume_batch_queue": (c_ssize_t, c_void_p, c_int, c_void_p, c_size_t),
+    "message_errstr": (c_char_p, c_void_p),
+    "message_timestamp": (c_int64, c_void_p, c_void_p),
+    "message_destroy": (None, c_void_p),
+    "event_type": (c_int, c_void_p),
+    "event_error": (c_int, c_void_p),
+    "event_error_string": (c_char_p, c_void_p),
+    "event_error_is_fatal": (c_int, c_void_p),
+    "event_log": (c_int, c_void_p, c_void_p, c_void_p, c_void_p),
+    "event_destroy": (None, c_void_p),
+}
+
+
+class Librdkafka:
+    """Has each function as an attribute, without `rd_kafka_`. A call releases the GIL."""
+
+    def __init__(self) -> None:
+        # A module's symbols include those of the libraries that it is linked with.
+        loaded = ctypes.CDLL(cimpl.__file__)
+        for name, (result, *arguments) in _FUNCTIONS.items():
+            function = getattr(loaded, f"rd_kafka_{name}")
+            function.restype, function.argtypes = result, arguments
+            setattr(self, name, function)
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(f"rd_kafka_{name} is not declared")
+
+    def handle_of(self, client: Consumer | Producer) -> int:
+        """Its rd_kafka_t, which is valid until the client is closed or collected."""
+        handle = c_void_p.from_address(id(client) + object.__basicsize__).value
+        if not handle or self.opaque(handle) != id(client):
+            raise RuntimeError("the Kafka client is closed")
+        return handle
+
+
+def offset_in_message(field: str) -> int:
+    assert MESSAGE.fields
+    return MESSAGE.fields[field][1]
+
+
+@functools.cache
+def librdkafka() -> Librdkafka | None:
+    """None where it cannot be called directly."""
+    release = ".".join(version("confluent-kafka").split(".")[:2])
+    if release not in CHECKED_RELEASES:
+        cause = f"confluent-kafka is {release}, not {' or '.join(CHECKED_RELEASES)}"
+    elif ctypes.sizeof(c_void_p) != np.int64().itemsize:
+        cause = "this Python is not of 64 bits"
+    else:
+        try:
+            return Librdkafka()
+        except (OSError, AttributeError) as error:
+            cause = str(error)
+    log.warning("records are read and written one by one, which is slower: %s", cause)
+    return None
