@@ -1,4 +1,8 @@
-"""A bounded summary of edges that are evidence, which adds up across slots and partitions."""
+"""A bounded summary of edges that are evidence, which adds up across slots and partitions.
+
+Nothing here is changed once it is made, and sums share their parts. The classes are not frozen only
+because that makes them three times as slow to build.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -17,13 +21,14 @@ SAMPLE = 256
 SLOW, SUSPECT, HOSTILE = "slow", "suspect", "hostile"
 """Traits of edges. `baselines.counters` defines the grades."""
 
+_AMOUNT = itemgetter(1)
 _BYSTANDER_SHARE = 0.25
 """A host with less than this of the heaviest one's evidence may be a bystander."""
 _EXPLAINED_SHARE = 0.7
 """Such hosts are still named until so much of the evidence is accounted for."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Heaviest:
     """The sources, the destinations or the ports of some edges."""
 
@@ -32,13 +37,15 @@ class Heaviest:
     sample: list[int]
 
     def __add__(self, other: "Heaviest") -> "Heaviest":
-        evidence = sorted(
-            _sum(self.evidence, other.evidence).items(), key=itemgetter(1), reverse=True
-        )
+        if not other.evidence:
+            return self
+        evidence = _sum(self.evidence, other.evidence)
+        if len(evidence) > 1:
+            evidence = dict(sorted(evidence.items(), key=_AMOUNT, reverse=True)[:NAMES_KEPT])
         sample = self.sample
-        if other.sample and not (len(sample) == SAMPLE and other.sample[0] > sample[-1]):
-            sample = sorted({*sample, *other.sample})[:SAMPLE]
-        return Heaviest(dict(evidence[:NAMES_KEPT]), sample)
+        if other.sample != sample and (fresh := set(other.sample).difference(sample)):
+            sample = sorted([*sample, *fresh])[:SAMPLE]
+        return Heaviest(evidence, sample)
 
     @property
     def count(self) -> int:
@@ -63,7 +70,7 @@ class Heaviest:
         ]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Activity:
     start: Microseconds
     end: Microseconds

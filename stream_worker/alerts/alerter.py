@@ -13,7 +13,7 @@ from stream_worker.alerts.allow import AllowList
 from stream_worker.alerts.budget import Budget, surprise_of
 from stream_worker.alerts.dense_blocks import DenseBlocks
 from stream_worker.alerts.density import UsualDensity
-from stream_worker.alerts.evidence import FirstContact, SlotEvidence
+from stream_worker.alerts.evidence import ContactRow, SlotEvidence
 from stream_worker.alerts.grouping import LATENESS_BITS
 from stream_worker.alerts.incident import Incident
 from stream_worker.alerts.messages import describe
@@ -65,7 +65,7 @@ class Alerter:
         if sources_moved:
             self._moved_at, self._settled_at = self._budget.age, self._budget.age + _SETTLING
         subjects: dict[int, Activity] = {}
-        contacts: list[FirstContact] = []
+        contacts: list[ContactRow] = []
         for evidence in map(SlotEvidence.decode, payloads):
             contacts += evidence.contacts
             for subject, activity in evidence.subjects.items():
@@ -93,7 +93,7 @@ class Alerter:
         over = [it for it in self._incidents if it.is_over(self._budget.age)]
         return [alert for incident in over for alert in self._close(incident)]
 
-    def _take(self, found: list[tuple[int, Activity]], contacts: list[FirstContact]) -> list[Alert]:
+    def _take(self, found: list[tuple[int, Activity]], contacts: list[ContactRow]) -> list[Alert]:
         alerts, now = [], self._budget.age
         blocks = self._blocks.add(now, contacts if now >= self._settled_at else [])
         for subject, activity in [*found, *((_BLOCKS, it) for it in blocks)]:

@@ -5,6 +5,7 @@ all traffic the densest block is always the busiest servers, so this sketch take
 `block` signal passes on. It finds where the block is; the latest contacts then name its hosts.
 """
 
+from array import array
 from collections import Counter
 from collections.abc import Mapping
 from itertools import groupby
@@ -14,7 +15,7 @@ import numpy as np
 import orjson
 
 from stream_worker.alerts.activity import NAMES_KEPT, PIECE, SAMPLE, Activity, Heaviest
-from stream_worker.alerts.evidence import FirstContact
+from stream_worker.alerts.evidence import ContactRow, FirstContact
 from stream_worker.alerts.grouping import port_fingerprints
 from stream_worker.alerts.recent_contacts import RecentContacts, as_sides, hosts_of
 from stream_worker.baselines.bits import bits
@@ -31,6 +32,7 @@ _HASHES, _BUCKETS = 2, 64
 _FADE = 0.97
 """Of the sketch, in a minute. It halves in 23, so that a block can build up over an hour."""
 _HORIZON = HOUR
+_ROUGH_COUNTERS = 4096
 _WEIGHT = 2.0
 """Of a contact in a block. It stands for all of that pair's edges, which are not counted."""
 
@@ -42,12 +44,12 @@ class DenseBlocks:
         self._sketch = HCMS(_HASHES, _BUCKETS, seed)
         self._detector = Sweep(hashes=_HASHES, buckets=_BUCKETS, seed=seed)
         self._contacts = RecentContacts()
-        self._unsketched: list[FirstContact] = []
-        """Added to the sketch only when it is next needed, since many at once cost less."""
+        self._unsketched = array("Q")
+        """Hosts that join the sketch only when it is next needed, since many at once cost less."""
         self._minute = 0
         self._unsearched = 0
 
-    def add(self, now: Microseconds, contacts: list[FirstContact]) -> list[Activity]:
+    def add(self, now: Microseconds, contacts: list[ContactRow]) -> list[Activity]:
         """`now` never falls. The sketch is searched once a minute, and sooner if contacts surge."""
         minutes, self._minute = now // MINUTE - self._minute, now // MINUTE
         if minutes:
@@ -55,8 +57,9 @@ class DenseBlocks:
             self._sketch.decay(power(_FADE, np.uint64(minutes)))
         self._contacts.forget_before(now - _HORIZON)
         if contacts:
-            self._contacts.extend(contacts, now)
-            self._unsketched += contacts
+            hosts = hosts_of(contacts)
+            self._contacts.extend(contacts, hosts, now)
+            self._unsketched += hosts
             self._unsearched += len(contacts)
         due = minutes or 2 * self._unsearched >= len(self._contacts)
         if not due or self._unsearched < SMALLEST_SIDE or len(self._contacts) < SMALLEST_SIDE**2:
@@ -65,10 +68,10 @@ class DenseBlocks:
         return self._search()
 
     def _catch_up(self) -> None:
-        if contacts := self._unsketched:
-            src, dst = as_sides(hosts_of(contacts))
-            self._sketch.update_hashed(src, dst, np.ones(len(contacts)))
-            self._unsketched = []
+        if self._unsketched:
+            src, dst = as_sides(self._unsketched)
+            self._sketch.update_hashed(src, dst, np.ones(len(src)))
+            del self._unsketched[:]
 
     def _search(self) -> list[Activity]:
         self._catch_up()
@@ -97,17 +100,22 @@ class DenseBlocks:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._sketch.counts = state["counts"]
-        self._contacts, self._unsketched = RecentContacts(orjson.loads(state["contacts"])), []
+        self._contacts, self._unsketched = (
+            RecentContacts(orjson.loads(state["contacts"])),
+            array("Q"),
+        )
         self._minute, self._unsearched = state["minute"], state["unsearched"]
 
 
 def _core(src: Any, dst: Any, members: Any) -> tuple[Any, float]:
     """The members whose hosts each have SMALLEST_SIDE in it, which leaves out a sweep, a crowd and
     hosts that only share a bucket; and its density."""
+    if not len(members := _without_loners(src, dst, members)):
+        return members, 0.0
     size = len(members)
     sides = [np.unique(it[members], return_inverse=True)[1] for it in (src, dst)]
     pairs, pair_of = np.unique(sides[0] * size + sides[1], return_inverse=True)
-    (sources, destinations), places = np.divmod(pairs, max(size, 1)), np.arange(len(pairs))
+    (sources, destinations), places = np.divmod(pairs, size), np.arange(len(pairs))
     while len(places):
         peers = np.bincount(sources), np.bincount(destinations)
         kept = (peers[0][sources] >= SMALLEST_SIDE) & (peers[1][destinations] >= SMALLEST_SIDE)
@@ -116,6 +124,17 @@ def _core(src: Any, dst: Any, members: Any) -> tuple[Any, float]:
             return members[np.isin(pair_of, places)], len(places) / float(np.sqrt(cells))
         sources, destinations, places = sources[kept], destinations[kept], places[kept]
     return members[:0], 0.0
+
+
+def _without_loners(src: Any, dst: Any, members: Any) -> Any:
+    """A cheap first pass, which mostly leaves nothing. Its counts can only be too high."""
+    sources, destinations = (it[members].view(np.int64) & _ROUGH_COUNTERS - 1 for it in (src, dst))
+    while len(members) >= SMALLEST_SIDE**2:
+        least = np.minimum(np.bincount(sources)[sources], np.bincount(destinations)[destinations])
+        if len(kept := (least >= SMALLEST_SIDE).nonzero()[0]) == len(members):
+            return members
+        members, sources, destinations = members[kept], sources[kept], destinations[kept]
+    return members[:0]
 
 
 def _activity(contacts: list[FirstContact], each: float) -> Activity:

@@ -1,8 +1,9 @@
 """What a scorer tells the merger about each slot of its clock: a step of ten seconds at most."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby, islice
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from stream_worker.alerts.activity import Activity
 from stream_worker.alerts.allow import AllowList
-from stream_worker.alerts.grouping import MOST_SUBJECTS, UnusualEdges, group
+from stream_worker.alerts.grouping import MOST_SUBJECTS, UnusualEdges, group, places_in_runs
 from stream_worker.baselines.counters import ORDINARY
 from stream_worker.baselines.signals.signal import BLOCK
 from stream_worker.baselines.surprises import Surprises
@@ -42,14 +43,18 @@ class FirstContact(NamedTuple):
     known_minutes: int
 
 
+ContactRow = Sequence[Any]
+"""The fields of a FirstContact, as they are stored. Few are ever looked at."""
+
+
 @dataclass(slots=True)
 class SlotEvidence:
     subjects: dict[int, Activity] = field(default_factory=dict)
-    contacts: list[FirstContact] = field(default_factory=list)
+    contacts: list[ContactRow] = field(default_factory=list)
 
     def encode(self, most_subjects: int | None = MOST_SUBJECTS) -> bytes:
-        subjects = _heaviest(self.subjects.items(), most_subjects)
-        return orjson.dumps({"subjects": subjects, "contacts": list(map(tuple, self.contacts))})
+        subjects = _heaviest(self.subjects.items(), most_subjects) if self.subjects else []
+        return orjson.dumps({"subjects": subjects, "contacts": self.contacts})
 
     @classmethod
     def decode(cls, payload: bytes) -> "SlotEvidence":
@@ -57,7 +62,7 @@ class SlotEvidence:
         if isinstance(parts, list):  # report 1 and checkpoint 1
             parts = {"subjects": parts, "contacts": []}
         subjects = {subject: Activity.from_json(it) for subject, it in parts["subjects"]}
-        return cls(subjects, list(map(FirstContact._make, parts["contacts"])))
+        return cls(subjects, parts["contacts"])
 
 
 def _heaviest(subjects: Iterable[tuple[int, Activity]], most: int | None) -> list[Any]:
@@ -73,7 +78,7 @@ class EvidenceCollector:
     def __init__(self, alerting: Alerting) -> None:
         self._allowed = AllowList(alerting.allow)
         self._begun = False
-        self._slots: dict[int, SlotEvidence] = {}
+        self._slots = defaultdict[int, SlotEvidence](SlotEvidence)
         self._waiting: UnusualEdges | None = None
         """The last run, until it is full or its slot is over."""
 
@@ -99,8 +104,7 @@ class EvidenceCollector:
         return [(slot, self._slots.pop(slot).encode()) for slot in over]
 
     def _add_contacts(self, unusual: UnusualEdges, rows: NDArray[np.int64]) -> None:
-        slots = unusual.slot[rows]
-        rows = rows[np.arange(len(rows)) - slots.searchsorted(slots) < MOST_CONTACTS]
+        rows = rows[places_in_runs(unusual.slot[rows]) < MOST_CONTACTS]
         edges, transport = unusual.edges, unusual.edges.transport[rows]
         found = zip(
             *(edges.src[rows].tolist(), edges.dst[rows].tolist()),
@@ -109,15 +113,15 @@ class EvidenceCollector:
             *(edges.weight[rows].tolist(), unusual.surprises.known_minutes[rows].tolist()),
             strict=True,
         )
-        for slot, run in groupby(unusual.slot[rows].tolist()):
-            contacts = self._slots.setdefault(slot, SlotEvidence()).contacts
-            contacts += map(FirstContact._make, islice(found, len(list(run))))
+        for slot, count in Counter(unusual.slot[rows].tolist()).items():
+            contacts = self._slots[slot].contacts
+            contacts += islice(found, count)
             del contacts[MOST_CONTACTS:]
 
     def _add_evidence(self, unusual: UnusualEdges, open_slot: Microseconds) -> None:
         if self._waiting:
             unusual = self._waiting.join(unusual)
-        place = np.arange(len(unusual.slot)) - unusual.slot.searchsorted(unusual.slot)
+        place = places_in_runs(unusual.slot)
         summed = len(place)
         if unusual.slot[-1] == open_slot:
             summed -= int(place[-1]) % RUN + 1
@@ -127,7 +131,7 @@ class EvidenceCollector:
 
     def _sum_up(self, unusual: UnusualEdges, run: NDArray[np.int64]) -> None:
         for slot, subject, activity in group(unusual, run):
-            evidence = self._slots.setdefault(slot, SlotEvidence())
+            evidence = self._slots[slot]
             known = evidence.subjects.get(subject)
             evidence.subjects[subject] = known + activity if known else activity
             if len(evidence.subjects) > 2 * MOST_SUBJECTS:
@@ -143,7 +147,8 @@ class EvidenceCollector:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._begun = state.get("begun", bool(state.get("first_beats")))
-        self._slots = {slot: SlotEvidence.decode(payload) for slot, payload in state["slots"]}
+        self._slots.clear()
+        self._slots.update((slot, SlotEvidence.decode(payload)) for slot, payload in state["slots"])
         self._waiting = None
         if state["waiting"]:
             edges, slot, columns = state["waiting"]

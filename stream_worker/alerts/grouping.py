@@ -1,7 +1,7 @@
 """Sums up edges that are evidence, by their subject: the signal, and the host or pair at fault."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,9 @@ _LATENESS_STEP = 10 * MINUTE
 _SHELL_PORTS = np.array(SHELL_PORTS)
 _SPREAD = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
 """Odd multipliers, which keep the parts of a key from cancelling each other."""
+_TRAITS = (activity.SLOW, activity.SUSPECT, activity.HOSTILE)
+
+_Naming = Callable[[NDArray[np.int64]], list[str]]
 
 
 class UnusualEdges(NamedTuple):
@@ -53,7 +56,7 @@ def group(unusual: UnusualEdges, run: NDArray[np.int64]) -> Iterator[tuple[int, 
     edges, slot, found = unusual
     subject = _subjects(unusual)
     key = subject + run.astype(np.uint64) * _SPREAD[0]
-    _, first, group_of = np.unique(key, return_index=True, return_inverse=True)
+    first, group_of = _distinct(key)
     start, end, usual = edges.time[first], edges.time[first], found.usual[first]
     known = found.known_minutes[first]
     for extreme, values, column in (
@@ -66,38 +69,40 @@ def group(unusual: UnusualEdges, run: NDArray[np.int64]) -> Iterator[tuple[int, 
     failed = np.bincount(group_of[failure_of(edges.transport) == FAILED], minlength=len(first))
     sums = [np.bincount(group_of, column) for column in (None, edges.weight, found.evidence)]
     sums[1] = np.minimum(sums[1], 1e300)
-    totals = list(zip(*(it.tolist() for it in (start, end, *sums, usual)), strict=True))
-    traits = {
-        name: np.bincount(group_of, chosen).tolist()
-        for name, chosen in (
-            (activity.SLOW, found.is_slow),
-            (activity.SUSPECT, found.grade >= SUSPECT),
-            (activity.HOSTILE, found.grade == HOSTILE),
-        )
-    }
-    ports = dst_port_of(edges.transport)
-    sources, destinations, port_ranking = (
-        _Ranking(group_of, prints, found.evidence)
-        for prints in (edges.src, edges.dst, port_fingerprints(ports))
-    )
+    traits = [
+        np.bincount(group_of, it)
+        for it in (found.is_slow, found.grade >= SUSPECT, found.grade == HOSTILE)
+    ]
     order = np.lexsort((first, -sums[2], run[first]))
-    runs = run[first][order]
-    for index in order[
-        np.arange(len(order)) - np.searchsorted(runs, runs) < MOST_SUBJECTS
-    ].tolist():
-        row, total = first[index], totals[index]
-        own = {name: it[index] for name, it in traits.items() if it[index]}
-        fields: tuple[Any, ...] = (
-            *total,
-            sources.heaviest(index, lambda rows: edges.names(rows, SRC)),
-            destinations.heaviest(index, lambda rows: edges.names(rows, DST)),
-            port_ranking.heaviest(index, lambda rows: map(str, ports[rows].tolist())),
-            int(failed[index]),
-            {SIGNALS[found.signal[row]]: total[4]},
-            own,
-            int(known[index]),
-        )
-        yield int(slot[row]), int(subject[row]), Activity(*fields)
+    chosen = order[places_in_runs(run[first][order]) < MOST_SUBJECTS]
+    ports = dst_port_of(edges.transport)
+    sides: list[tuple[NDArray[np.uint64], _Naming]] = [
+        (edges.src, lambda rows: edges.names(rows, SRC)),
+        (edges.dst, lambda rows: edges.names(rows, DST)),
+        (port_fingerprints(ports), lambda rows: list(map(str, ports[rows].tolist()))),
+    ]
+    totals = [it[chosen].tolist() for it in (start, end, *sums, usual)]
+    signals = zip(found.signal[first[chosen]].tolist(), sums[2][chosen].tolist(), strict=True)
+    activities = map(
+        Activity,
+        *totals,
+        *(_heaviest(group_of, chosen, found.evidence, *side) for side in sides),
+        failed[chosen].tolist(),
+        ({SIGNALS[signal]: evidence} for signal, evidence in signals),
+        map(_named_traits, *(it[chosen].tolist() for it in traits)),
+        known[chosen].tolist(),
+    )
+    slots, subjects = (it[first[chosen]].tolist() for it in (slot, subject))
+    return zip(slots, subjects, activities, strict=True)
+
+
+def places_in_runs(values: NDArray[np.int64]) -> NDArray[np.int64]:
+    """How many equal ones come before each of these, which never fall.
+
+    >>> places_in_runs(np.array([5, 5, 5, 8, 9, 9]))
+    array([0, 1, 2, 0, 0, 1])
+    """
+    return np.arange(len(values)) - values.searchsorted(values)
 
 
 def port_fingerprints(ports: NDArray[np.int64]) -> NDArray[np.uint64]:
@@ -121,24 +126,43 @@ def _subjects(unusual: UnusualEdges) -> NDArray[np.uint64]:
     return np.asarray((subject << np.uint64(LATENESS_BITS)) + lateness)
 
 
-class _Ranking:
-    """The evidence on each host or port within each group. A fingerprint of 0 is left out."""
+def _named_traits(*counts: float) -> dict[str, float]:
+    return {name: count for name, count in zip(_TRAITS, counts, strict=True) if count}
 
-    def __init__(
-        self, group_of: NDArray[np.int64], prints: NDArray[np.uint64], evidence: NDArray[np.float64]
-    ) -> None:
-        key = prints + group_of.astype(np.uint64) * _SPREAD[2]
-        _, rows, member_of = np.unique(key, return_index=True, return_inverse=True)
-        sums = np.bincount(member_of, evidence)
-        order = np.lexsort((rows, -sums, group_of[rows]))
-        order = order[prints[rows[order]] != 0]
-        self._rows, self._sums = rows[order], sums[order]
-        self._prints = prints[self._rows] >> np.uint64(32)
-        self._bounds = np.searchsorted(group_of[self._rows], np.arange(group_of.max() + 2)).tolist()
 
-    def heaviest(self, group: int, names_of: Callable[[Any], Iterable[str]]) -> Heaviest:
-        first, stop = self._bounds[group : group + 2]
-        kept = slice(first, min(stop, first + NAMES_KEPT))
-        names = names_of(self._rows[kept])
-        sample = sorted(self._prints[first:stop].tolist())[:SAMPLE]
-        return Heaviest(dict(zip(names, self._sums[kept].tolist(), strict=True)), sample)
+def _heaviest(
+    group_of: NDArray[np.int64],
+    chosen: NDArray[np.int64],
+    evidence: NDArray[np.float64],
+    prints: NDArray[np.uint64],
+    names_of: _Naming,
+) -> Iterator[Heaviest]:
+    """The hosts or ports of each chosen group. A fingerprint of 0 is left out."""
+    key = prints + group_of.astype(np.uint64) * _SPREAD[2]
+    rows, member_of = _distinct(key)
+    sums = np.bincount(member_of, evidence)
+    order = np.lexsort((rows, -sums, group_of[rows]))
+    order = order[prints[rows[order]] != 0]
+    rows, sums = rows[order], sums[order]
+    groups, samples = group_of[rows], (prints[rows] >> np.uint64(32)).tolist()
+    is_chosen = np.zeros(len(group_of), np.bool_)
+    is_chosen[chosen] = True
+    named = ((places_in_runs(groups) < NAMES_KEPT) & is_chosen[groups]).nonzero()[0]
+    pairs = list(zip(names_of(rows[named]), sums[named].tolist(), strict=True))
+    firsts, stops = groups.searchsorted(chosen), groups.searchsorted(chosen, "right")
+    for first, stop, pair in zip(
+        firsts.tolist(), stops.tolist(), named.searchsorted(firsts).tolist(), strict=True
+    ):
+        heaviest = dict(pairs[pair : pair + min(stop - first, NAMES_KEPT)])
+        yield Heaviest(heaviest, sorted(set(samples[first:stop]))[:SAMPLE])
+
+
+def _distinct(keys: NDArray[np.uint64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """The first row of each distinct key, and each row's key among those. As `np.unique` gives
+    them, in a third of the time for a few hundred rows."""
+    order = keys.argsort(kind="stable")
+    ordered, is_first = keys[order], np.empty(len(keys), np.bool_)
+    is_first[0], is_first[1:] = True, ordered[1:] != ordered[:-1]
+    which = np.empty(len(keys), np.int64)
+    which[order] = is_first.cumsum() - 1
+    return order[is_first], which

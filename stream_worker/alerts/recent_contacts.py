@@ -3,15 +3,21 @@
 from array import array
 from bisect import bisect_left
 from collections.abc import Iterable
-from typing import Any
+from itertools import chain
+from operator import itemgetter
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.alerts.evidence import FirstContact
+from stream_worker.alerts.evidence import ContactRow, FirstContact
 from stream_worker.units import Microseconds
 
+Hosts: TypeAlias = "array[int]"
+"""The fingerprints of each contact's source and destination, in turn."""
+
 _REMEMBERED = 2048
+_FINGERPRINTS = itemgetter(0, 1)
 
 
 class RecentContacts:
@@ -19,22 +25,23 @@ class RecentContacts:
 
     def __init__(self, rows: Iterable[list[Any]] = ()) -> None:
         """`rows` are those that `rows` gave."""
-        self._contacts: list[FirstContact] = []
+        self._contacts: list[ContactRow] = []
         self._arrivals: list[Microseconds] = []
         self._told, self._hosts = bytearray(), array("Q")
         for contact, told, arrival in rows:
-            self.extend([FirstContact._make(contact)], arrival)
+            self.extend([contact], hosts_of([contact]), arrival)
             self._told[-1] = told
 
     def __len__(self) -> int:
         return len(self._contacts)
 
-    def extend(self, contacts: list[FirstContact], now: Microseconds) -> None:
+    def extend(self, contacts: list[ContactRow], hosts: Hosts, now: Microseconds) -> None:
+        """`hosts` are `hosts_of` the contacts."""
         self._contacts += contacts
         self._arrivals += [now] * len(contacts)
         self._told += bytes(len(contacts))
-        self._hosts.extend(hosts_of(contacts))
-        self._forget(len(self) - _REMEMBERED)
+        self._hosts += hosts
+        self._forget(len(self._contacts) - _REMEMBERED)
 
     def forget_before(self, time: Microseconds) -> None:
         self._forget(bisect_left(self._arrivals, time))
@@ -47,10 +54,10 @@ class RecentContacts:
         untold = [it for it in places if not self._told[it]]
         for place in untold:
             self._told[place] = True
-        return [self._contacts[it] for it in untold]
+        return [FirstContact._make(self._contacts[it]) for it in untold]
 
     def rows(self) -> list[Any]:
-        columns = map(tuple, self._contacts), map(bool, self._told), self._arrivals
+        columns = self._contacts, map(bool, self._told), self._arrivals
         return list(zip(*columns, strict=True))
 
     def _forget(self, count: int) -> None:
@@ -59,11 +66,10 @@ class RecentContacts:
             del self._told[:count], self._hosts[: 2 * count]
 
 
-def hosts_of(contacts: list[FirstContact]) -> list[int]:
-    """The fingerprints of each one's source and destination, in turn."""
-    return [host for it in contacts for host in it[:2]]
+def hosts_of(contacts: list[ContactRow]) -> Hosts:
+    return array("Q", chain.from_iterable(map(_FINGERPRINTS, contacts)))
 
 
-def as_sides(hosts: Iterable[int]) -> NDArray[np.uint64]:
-    """From `hosts_of` to a row of sources and a row of destinations."""
-    return np.array(hosts, np.uint64).reshape(-1, 2).T.copy()
+def as_sides(hosts: Hosts) -> NDArray[np.uint64]:
+    """A row of sources and a row of destinations."""
+    return np.frombuffer(hosts, np.uint64).reshape(-1, 2).T.copy()

@@ -51,10 +51,9 @@ class BoundedTable:
     def restore(self, state: Mapping[str, Any]) -> None:
         """Under a lower limit than the state was made with, the least used entries are lost."""
         stored = np.frombuffer(state["keys"], np.uint64)
-        keys, _, room = self._empty(len(stored) // WAYS)
-        keys[:] = stored
+        keys, entries, room = self.slots = self._empty(len(stored) // WAYS)
+        keys[:], entries.view(np.uint8)[:] = stored, np.frombuffer(state["entries"], np.uint8)
         room -= np.count_nonzero(keys)
-        self.slots = keys, np.frombuffer(bytearray(state["entries"]), self._entry), room
         if len(keys) > WAYS * self._most_sets:
             self._resize(self._most_sets)
 

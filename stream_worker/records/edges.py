@@ -50,8 +50,8 @@ class Edges:
         return str(self.text.data[start:end], "utf-8")
 
     def names(self, rows: slice | NDArray[np.int64], side: int) -> list[str]:
-        text = self.text.data
-        return [str(text[start:end], "utf-8") for start, end in self.spans[rows, side].tolist()]
+        text, (starts, ends) = self.text.tobytes(), self.spans[rows, side].T.tolist()
+        return [text[start:end].decode() for start, end in zip(starts, ends, strict=True)]
 
     def compact(self) -> "Edges":
         """A copy that holds only its own text, for rows that outlive their batch."""

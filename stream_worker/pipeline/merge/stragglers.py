@@ -20,16 +20,29 @@ class Stragglers:
     def __init__(self, detection: Detection, max_delay: Microseconds) -> None:
         self._max_delay = max_delay
         self._leap, self._slot = leap_of(detection), slot_of(detection)
+        self._read_until: Microseconds = 0
+        self._heard_at = -math.inf
+        """No partition has read further, and none was last heard earlier. While these two are
+        close and none is being passed, there is no need to look at each."""
+
+    def note(self, own: PartitionClock) -> None:
+        """Call it for each clock that has changed."""
+        self._read_until = max(self._read_until, own.read_until)
+        self._heard_at = min(self._heard_at, own.heard_at if own.passed_at == NEVER else -math.inf)
 
     def pass_over(self, clocks: list[PartitionClock], active: dict[int, Microseconds]) -> bool:
         """Sets `passed_at`, and returns whether any has changed. `active` has the event times of
         those that hold the watermark back."""
+        if not self._read_until or self._heard_at + self._max_delay > self._read_until:
+            return False
         if not (read_until := max(map(_READ_UNTIL, map(clocks.__getitem__, active)))):
             return False
-        before = list(map(_PASSED_AT, clocks))
-        if max(before) != NEVER or min(map(_HEARD_AT, clocks)) + self._max_delay <= read_until:
+        before, heard_at = list(map(_PASSED_AT, clocks)), min(map(_HEARD_AT, clocks))
+        if max(before) != NEVER or heard_at + self._max_delay <= read_until:
             self._pass_over(clocks, active)
-        return before != list(map(_PASSED_AT, clocks))
+        after = list(map(_PASSED_AT, clocks))
+        self._heard_at = heard_at if max(after) == NEVER else -math.inf
+        return before != after
 
     def _pass_over(self, clocks: list[PartitionClock], active: dict[int, Microseconds]) -> None:
         leaders = {it: own for it, own in enumerate(clocks) if self._may_lead(own)}

@@ -44,8 +44,9 @@ class Watermark:
 
     def finish_at(self, ends: list[int]) -> None:
         """In a backfill, the input offsets at which the partitions are finished."""
-        self._ends = ends
-        self._rank_all()
+        if ends != self._ends:
+            self._ends = list(ends)
+            self._rank_all()
 
     def note(self, partition: int, summary: Summary) -> None:
         own = self._clocks[partition]
@@ -81,7 +82,7 @@ class Watermark:
         Partitions that are ahead are left out: their summaries wait in the log, not in memory.
         """
         active, idle = self._active, sorted(self._idle)
-        resting = [self._clocks[partition] for partition in idle]
+        resting = [self._clocks[partition] for partition in idle] if idle else []
         if not active:
             self._follow_silence(resting)
             return idle
@@ -125,6 +126,8 @@ class Watermark:
         """The lowest is heard next. At a tie, the partition that set the pace comes before those
         that it has passed, and otherwise the one whose last word is oldest."""
         own = self._clocks[partition]
+        if self._stragglers:
+            self._stragglers.note(own)
         (self._idle.discard if own.idle_for is None else self._idle.add)(partition)
         if own.idle_for is not None or self._finished(partition):
             self._active.pop(partition, None)

@@ -70,6 +70,15 @@ class Stretch(NamedTuple):
     flags: NDArray[np.uint8]
     turn: Turn
 
+    @staticmethod
+    def join(stretches: list["Stretch"]) -> "Stretch":
+        """Consecutive ones, without the turns between them."""
+        if len(stretches) == 1:
+            return stretches[0]
+        rows, clocks, ticks, flags, turns = zip(*stretches, strict=True)
+        clock, tick, flag = map(np.concatenate, (clocks, ticks, flags))
+        return Stretch(slice(rows[0].start, rows[-1].stop), clock, tick, flag, turns[-1])
+
 
 def leap_of(detection: Detection) -> int:
     """The largest step forward that the clock takes on trust."""

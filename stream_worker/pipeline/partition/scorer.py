@@ -140,21 +140,31 @@ class Scorer:
 
     def _submit(self, edges: Edges, min_surprise: float | None) -> None:
         batch, reached = Scored.blank(edges, self.partition, self.sequence), self.clock.trusted
-        turn = Turn.NONE
+        turn, waiting = Turn.NONE, list[Stretch]()
         for stretch in self.clock.follow(edges.time):
-            # The copy is large, and of no use for a leap that the same batch confirms.
+            # A leap that the same batch confirms changes nothing. A quiet partition has many.
             if turn == Turn.TRIAL and stretch.turn != Turn.CONFIRMED:
-                self._before_trial = self._learnt()
+                self._start(batch, waiting, min_surprise)
+                self._settle()
+                self._before_trial, waiting = self._learnt(), []
             if len(stretch.clock):
-                self._start(batch, stretch, min_surprise)
+                waiting.append(stretch)
                 reached = int(stretch.clock[-1])
-            if turn := stretch.turn:
+            turn = stretch.turn
+            if turn == Turn.TRIAL or (turn == Turn.CONFIRMED and self._before_trial is None):
+                continue
+            self._start(batch, waiting, min_surprise)
+            waiting = []
+            if turn:
                 self._settle()
                 self._turn(turn, reached)
         self.sequence += len(edges)
         self._submitted.append(batch)
 
-    def _start(self, batch: Scored, stretch: Stretch, min_surprise: float | None) -> None:
+    def _start(self, batch: Scored, stretches: list[Stretch], min_surprise: float | None) -> None:
+        if not stretches:
+            return
+        stretch = Stretch.join(stretches)
         edges = batch.edges[stretch.rows]
         if small := len(edges) < _WORTH_A_THREAD:
             self._settle()

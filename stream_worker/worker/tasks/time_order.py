@@ -1,7 +1,6 @@
 """The order in which the repartitioner takes one partition's records."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from stream_worker.units import Microseconds
@@ -28,7 +27,9 @@ def turns_of(
     if not len(times):
         return times
     padded = np.concatenate([times, np.full(LOOK_AHEAD, NO_TIME)])
-    soonest = sliding_window_view(padded, LOOK_AHEAD + 1).min(axis=1)
+    soonest = times.copy()
+    for ahead in range(1, LOOK_AHEAD + 1):
+        np.minimum(soonest, padded[ahead : ahead + len(times)], out=soonest)
     soonest[soonest == NO_TIME] = 0
     earliest_to_come = np.minimum.accumulate(times[::-1])[::-1]
     first = 0
