@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from stream_worker.cli.command import Command
 from stream_worker.cli.terminal import fail
 from stream_worker.errors import SettingsError, StreamWorkerError
-from stream_worker.jit.cold_start import COLD_START
+from stream_worker.jit.cold_start import COLD_START, HELPERS
 from stream_worker.jit.progress import PROGRESS
 from stream_worker.settings.field import Spec, switch
 from stream_worker.settings.sources import (
@@ -99,8 +99,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if faults and arguments.command != "check":
             raise SettingsError("\n".join(faults))
         detectors = settings.detection.edge_detector, settings.detection.graph_detector
-        parts = ((part, *detectors) for part in ("scores", "windows"))
-        with COLD_START.helped_by("stream_worker.pipeline.compile_ahead", *parts):
+        shares = ((str(share), *detectors) for share in range(HELPERS))
+        with COLD_START.helped_by("stream_worker.pipeline.precompile", *shares):
             status = COMMANDS[arguments.command].execute(settings, arguments)
         sys.stdout.flush()
     except StreamWorkerError as error:

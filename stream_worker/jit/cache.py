@@ -12,7 +12,7 @@ import hashlib
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -20,8 +20,10 @@ import llvmlite
 import numba
 import numpy as np
 from llvmlite import binding
+from numba.core.compiler_lock import global_compiler_lock
 
 from stream_worker.jit import folders
+from stream_worker.jit.claims import claimed
 from stream_worker.jit.cold_start import COLD_START
 from stream_worker.jit.progress import PROGRESS
 from stream_worker.jit.stamp import stamp
@@ -35,25 +37,48 @@ def cache_on_disk(kernel: Any) -> None:
     kernel.compile = functools.partial(_load_or_compile, kernel, kernel.compile)
 
 
+def is_compiled(kernel: Any, *values: Any) -> bool:
+    """Whether a call with these values would find its machine code, in memory or on disk."""
+    if numba.config.DISABLE_JIT:
+        return True
+    arguments = tuple(map(kernel.typeof_pyval, values))
+    return arguments in kernel.signatures or bool(folders.find(*_place_of(kernel, arguments)))
+
+
 def _load_or_compile(kernel: Any, compile: Callable[[Any], Any], signature: Any) -> Any:
-    arguments, function = tuple(getattr(signature, "args", signature)), kernel.py_func
+    arguments = tuple(getattr(signature, "args", signature))
     if arguments in kernel.signatures:
         return compile(signature)
+    source, name = _place_of(kernel, arguments)
+    stored = folders.find(source, name)
+    draft = None if stored else folders.draft(source, name)
+    COLD_START.looked_up(will_be_saved=draft is not None)
+    with ExitStack() as stack:
+        if not stored:
+            stack.enter_context(PROGRESS.compiling())
+        if draft:
+            # numba's lock first, or two threads could each hold the one that the other waits for.
+            stack.enter_context(global_compiler_lock)
+            stack.enter_context(claimed(draft.with_name(f"{name}-claim")))
+            stored = folders.find(source, name)
+        if stored:
+            FolderLocator(stored, source, writable=False).attach(kernel)
+            return _compile_even_if_not_saved(compile, signature)
+        if draft:
+            FolderLocator(draft, source, writable=True).attach(kernel)
+        with _without_collections():
+            entry_point = _compile_even_if_not_saved(compile, signature)
+        if draft:
+            folders.publish(draft, name)
+        return entry_point
+
+
+def _place_of(kernel: Any, arguments: tuple[Any, ...]) -> tuple[Path, str]:
+    """The kernel's source file, and the name of its folder."""
+    function = kernel.py_func
     variant = hashlib.sha256(f"{arguments} {_target()}".encode()).hexdigest()[:16]
     name = f"{function.__module__}.{function.__name__}.{variant}.{stamp(kernel, arguments)}"
-    source = Path(function.__code__.co_filename)
-    if stored := folders.find(source, name):
-        COLD_START.looked_up(will_be_saved=False)
-        FolderLocator(stored, source, writable=False).attach(kernel)
-        return _compile_even_if_not_saved(compile, signature)
-    if draft := folders.draft(source, name):
-        FolderLocator(draft, source, writable=True).attach(kernel)
-    COLD_START.looked_up(will_be_saved=draft is not None)
-    with PROGRESS.compiling(), _without_collections():
-        entry_point = _compile_even_if_not_saved(compile, signature)
-    if draft:
-        folders.publish(draft, name)
-    return entry_point
+    return Path(function.__code__.co_filename), name
 
 
 @contextmanager

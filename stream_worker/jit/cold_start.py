@@ -7,6 +7,8 @@ import sys
 import threading
 from collections.abc import Iterator, Sequence
 
+HELPERS = 2
+
 
 class ColdStart:
     """Starts its helpers once, and only if the first kernel that is needed is not cached.

@@ -1,7 +1,7 @@
 """The folders that hold compiled kernels: where they are, and how they come and go.
 
 A folder is named `KERNEL.VARIANT.STAMP`. It is filled under a draft name, sealed with a checksum
-and then renamed, so processes need no lock, and none ever loads half of one.
+and then renamed, so no process ever loads half of one.
 """
 
 import contextlib

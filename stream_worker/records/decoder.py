@@ -73,6 +73,11 @@ class Decoder:
         """Whether a header line has named the columns."""
         return self._lines.table is not None and self._lines.table.headed
 
+    def avoid_compiling(self) -> None:
+        """Leaves all to the plain reader, unless the kernel has been compiled before."""
+        if self._scanner and not self._scanner.is_compiled():
+            self._scanner = None
+
     def state(self) -> State:
         return self._lines.state()
 

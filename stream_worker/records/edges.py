@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream_worker.jit.compile import borrowing
+from stream_worker.records.fastpath.unpadded import copy_span
 from stream_worker.sketch.hashing import fingerprint_spans
 from stream_worker.state import State
 
@@ -55,7 +56,8 @@ class Edges:
 
     def compact(self) -> "Edges":
         """A copy that holds only its own text, for rows that outlive their batch."""
-        size = int(self.spans[:, :, 1].sum() - self.spans[:, :, 0].sum())
+        bounds = self.spans.reshape(-1)
+        size = int(bounds[1::2].sum() - bounds[::2].sum())
         text, spans = np.empty(size, np.uint8), np.empty_like(self.spans)
         _gather(self.text, self.spans, text, spans)
         return Edges(text, spans, *(getattr(self, column).copy() for column in _COLUMNS[1:]))
@@ -111,6 +113,5 @@ def _gather(
         for part in range(3):
             start, end = spans[row, part, 0], spans[row, part, 1]
             moved[row, part, 0], moved[row, part, 1] = at, at + end - start
-            while start < end:
-                to[np.uint64(at)] = text[np.uint64(start)]
-                at, start = at + 1, start + 1
+            copy_span(to, at, text, start, end - start)
+            at += end - start

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import inline, kernel, piece
+from stream_worker.jit.compile import borrowing, inline, piece
 from stream_worker.records.edges import SRC, Edges
 
 _SEED = 0x9747B28C
@@ -14,7 +14,9 @@ _LOW_32 = 0xFFFFFFFF
 def partitions_of(edges: Edges, count: int) -> NDArray[np.int32]:
     if count < 1:
         raise ValueError(f"there must be at least one partition, not {count}")
-    return _partitions(edges.text, edges.spans, count)
+    partitions = np.empty(len(edges), np.int32)
+    _partition_each(edges.text, edges.spans, count, partitions)
+    return partitions
 
 
 def source_keys(edges: Edges) -> list[bytes]:
@@ -24,13 +26,13 @@ def source_keys(edges: Edges) -> list[bytes]:
     return [text[start:end] for start, end in zip(starts, ends, strict=True)]
 
 
-@kernel
-def _partitions(text: NDArray[np.uint8], spans: NDArray[np.int64], count: int) -> NDArray[np.int32]:
-    partitions = np.empty(len(spans), np.int32)
+@borrowing
+def _partition_each(
+    text: NDArray[np.uint8], spans: NDArray[np.int64], count: int, partitions: NDArray[np.int32]
+) -> None:
     for row in range(len(spans)):
         hashed = _murmur2(text, spans[row, SRC, 0], spans[row, SRC, 1])
         partitions[row] = np.uint32(hashed & 0x7FFFFFFF) % np.uint32(count)
-    return partitions
 
 
 @inline

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import inline, kernel
+from stream_worker.jit.compile import borrowing, inline
 
 
 @inline
@@ -26,12 +26,18 @@ def fingerprint(text: NDArray[np.uint8], start: int, end: int, seed: np.uint64) 
     return value
 
 
-@kernel
 def fingerprint_spans(
     text: NDArray[np.uint8], spans: NDArray[np.int64], seed: np.uint64
 ) -> NDArray[np.uint64]:
     """One fingerprint for each (start, end) row of `spans`."""
     fingerprints = np.empty(len(spans), np.uint64)
-    for row in range(len(spans)):
-        fingerprints[row] = fingerprint(text, spans[row, 0], spans[row, 1], seed)
+    _fingerprint_each(text, spans, seed, fingerprints)
     return fingerprints
+
+
+@borrowing
+def _fingerprint_each(
+    text: NDArray[np.uint8], spans: NDArray[np.int64], seed: np.uint64, out: NDArray[np.uint64]
+) -> None:
+    for row in range(len(spans)):
+        out[row] = fingerprint(text, spans[row, 0], spans[row, 1], seed)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stream_worker.errors import SettingsError
-from stream_worker.jit.compile import borrowing, kernel
+from stream_worker.jit.compile import borrowing
 from stream_worker.settings.detection import MAX_BUCKETS, MAX_HASHES, Detection
 from stream_worker.settings.field import number
 from stream_worker.sketch.arguments import (
@@ -120,8 +120,12 @@ class HCMS:
         self, src: Fingerprints, dst: Fingerprints
     ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The rows of `src` and the columns of `dst`, each of shape (hashes, hosts)."""
-        rows = _place(self._keys, self.buckets, np.ascontiguousarray(src, np.uint64))
-        return rows, _place(self._keys, self.buckets, np.ascontiguousarray(dst, np.uint64))
+        return self._buckets_of(src), self._buckets_of(dst)
+
+    def _buckets_of(self, hosts: Fingerprints) -> NDArray[np.int64]:
+        places = np.empty((self.hashes, len(hosts)), np.int64)
+        _place(self._keys, self.buckets, np.ascontiguousarray(hosts, np.uint64), places)
+        return places
 
 
 @borrowing
@@ -152,10 +156,8 @@ def _update(
         cells[row, column] = count
 
 
-@kernel
-def _place(keys: Keys, buckets: int, hosts: Fingerprints) -> NDArray[np.int64]:
-    places = np.empty((len(keys), len(hosts)), np.int64)
+@borrowing
+def _place(keys: Keys, buckets: int, hosts: Fingerprints, places: NDArray[np.int64]) -> None:
     for matrix in range(len(keys)):
         for host in range(len(hosts)):
             places[matrix, host] = bucket(hosts[host], keys[matrix], buckets)
-    return places

@@ -63,11 +63,11 @@ def test_one_cpu_starts_none(started, monkeypatch):
     assert not started
 
 
-@pytest.mark.parametrize("part", ["scores", "windows"])
-def test_the_program_that_compiles_ahead_runs(part):
+@pytest.mark.parametrize("share", range(cold_start.HELPERS))
+def test_the_program_that_compiles_ahead_runs(share):
     """Its output is thrown away in use, so a fault in it would only show as a slower start."""
-    module = "stream_worker.pipeline.compile_ahead"
+    module = "stream_worker.pipeline.precompile"
     done = subprocess.run(
-        [sys.executable, "-m", module, part, "anoedge-g", "sweep"], capture_output=True
+        [sys.executable, "-m", module, str(share), "anoedge-g", "sweep"], capture_output=True
     )
     assert (done.returncode, done.stderr) == (0, b"")

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import borrowing, kernel, subroutine
+from stream_worker.jit.compile import borrowing
 from stream_worker.pipeline.partition.window_sketch import (
     CELL,
     CELLS,
@@ -65,22 +65,16 @@ def add_up(tallies: NDArray[np.int64], counts: NDArray[np.float64]) -> Any:
     return edges, late, weight, evidence
 
 
-@kernel
 def heaviest_hosts(tallies: NDArray[np.int64], block: Any) -> NDArray[np.int64]:
     """For each side, where the names of the block's heaviest hosts start and end; then zeros.
 
     A bystander shares the block of one matrix by chance, seldom that of all. Where the matrices
     found different blocks, the one that gave the score decides.
     """
-    most, at = 0, 0
-    while at < len(tallies):
-        most, at = most + tallies[at + PAIRS], at + tallies[at + LENGTH]
-    members = np.zeros((most, 2), np.int64)
-    count = _find_members(tallies, block, members, np.bool_(True))
-    count = count or _find_members(tallies, block, members, np.bool_(False))
-    size = 2
-    while size < 2 * count:
-        size *= 2
+    members = np.empty((len(tallies) // PAIR, 2), np.int64)
+    count = _find_members(tallies, block, members, True)
+    count = count or _find_members(tallies, block, members, False)
+    size = 2 << count.bit_length()
     spans = np.zeros((2, MOST_HOSTS, 2), np.int64)
     for side in range(2):
         table, weights = np.zeros(size, np.int64), np.zeros(size)
@@ -88,8 +82,8 @@ def heaviest_hosts(tallies: NDArray[np.int64], block: Any) -> NDArray[np.int64]:
     return spans
 
 
-@subroutine
-def _find_members(tallies: NDArray[np.int64], block: Any, members: Any, in_all: Any) -> int:
+@borrowing
+def _find_members(tallies: NDArray[np.int64], block: Any, members: Any, in_all: bool) -> int:
     """Notes each member's word, and where its names start."""
     keys, undirected, rows, columns, deciding = block
     count, at, buckets = 0, 0, rows.shape[1]
@@ -112,7 +106,7 @@ def _find_members(tallies: NDArray[np.int64], block: Any, members: Any, in_all: 
     return count
 
 
-@subroutine
+@borrowing
 def _rank(
     tallies: NDArray[np.int64], members: Any, side: int, table: Any, weights: Any, spans: Any
 ) -> None:

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import kernel, piece
+from stream_worker.jit.compile import borrowing, piece
 from stream_worker.records.timeliness import EARLY as EARLY
 from stream_worker.records.timeliness import LATE as LATE
 from stream_worker.settings.detection import Detection
@@ -123,7 +123,7 @@ class EventClock:
             self._fields[name] = value
 
 
-@kernel
+@borrowing
 def _follow(
     fields: Any,
     limits: tuple[int, int, int, int],

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import kernel, piece
+from stream_worker.jit.compile import borrowing, piece
 from stream_worker.records.edges import Edges
+from stream_worker.records.fastpath.unpadded import copy_span
 from stream_worker.settings.detection import Detection
 from stream_worker.sketch.placement import bucket, hash_keys
 
@@ -59,18 +60,27 @@ class WindowSketcher:
 
     def add(self, tally: bytes, columns: Any, first: int, stop: int) -> bytes:
         """`tally`, which may be empty, with some rows of `columns` counted in."""
-        return _add(words_of(tally), self._sketch, self._work, columns, first, stop).tobytes()
+        old, head = words_of(tally), np.zeros(HEAD, np.int64)
+        new = np.empty(_add(old, head, self._sketch, self._work, columns, first, stop), np.int64)
+        _store(new, head, self._work, old, columns[5])
+        return new.tobytes()
 
     def total(self, tallies: bytes) -> bytes:
         """Several as one, with no more pairs than one may have."""
         return self.add(tallies, self._nothing, 0, 0)
 
 
-@kernel
+@borrowing
 def _add(
-    old: NDArray[np.int64], sketch: Any, work: Any, columns: Any, first: int, stop: int
-) -> NDArray[np.int64]:
-    head = np.zeros(HEAD, np.int64)
+    old: NDArray[np.int64],
+    head: NDArray[np.int64],
+    sketch: Any,
+    work: Any,
+    columns: Any,
+    first: int,
+    stop: int,
+) -> int:
+    """Fills the head and the work tables, and returns the words that `_store` will need."""
     _load(old, head, work)
     _count(head, sketch, work, columns, first, stop)
     pairs = work[3]
@@ -78,9 +88,8 @@ def _add(
     for entry in range(head[PAIRS]):
         letters += pairs[entry, NAME_BYTES] + pairs[entry, NAME_BYTES + 1]
     head[LENGTH] = HEAD + 2 * head[CELLS] + PAIR * head[PAIRS] + (letters + 7) // 8
-    new = np.zeros(head[LENGTH], np.int64)
-    _store(new, head, work, old.view(np.uint8), columns[5])
-    return new
+    length: int = head[LENGTH]
+    return length
 
 
 @piece
@@ -178,12 +187,13 @@ def _plus(bits: Any, more: float) -> Any:
     return np.float64(np.int64(bits).view(np.float64) + more).view(np.int64)
 
 
-@piece
+@borrowing
 def _store(
-    new: NDArray[np.int64], head: NDArray[np.int64], work: Any, old_text: Any, new_text: Any
+    new: NDArray[np.int64], head: NDArray[np.int64], work: Any, old: Any, new_text: Any
 ) -> None:
     """Also leaves the work tables empty for the next call."""
     places, cells, ways, pairs = work
+    old_text, new[len(new) - 1] = old.view(np.uint8), 0  # the names may not fill their last word
     for word in range(HEAD):
         new[word] = head[word]
     at = HEAD
@@ -198,9 +208,9 @@ def _store(
         for way in range(_WAYS):
             ways[pairs[entry, CELL], way] = -1
         for side in range(2):
-            start = pairs[entry, _NAME_AT + side]
-            for step in range(pairs[entry, NAME_BYTES + side]):
-                text[letter + step] = (
-                    old_text[~start + step] if start < 0 else new_text[start + step]
-                )
-            letter += pairs[entry, NAME_BYTES + side]
+            start, size = pairs[entry, _NAME_AT + side], pairs[entry, NAME_BYTES + side]
+            if start < 0:
+                copy_span(text, letter, old_text, ~start, size)
+            else:
+                copy_span(text, letter, new_text, start, size)
+            letter += size

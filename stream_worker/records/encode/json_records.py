@@ -4,7 +4,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import borrowing, kernel, piece
+from stream_worker.jit.compile import borrowing, piece
 from stream_worker.records.edges import DST, KEPT, SRC, Edges
 from stream_worker.records.encode import transport_fields
 from stream_worker.records.encode.lines import Lines
@@ -101,7 +101,7 @@ def _numerals(numbers: NDArray[np.floating]) -> Bytes:
     return np.frombuffer(b"".join([memoryview(array)[1:-1], b",", bytes(2 * BLOCK)]), np.uint8)
 
 
-@kernel
+@borrowing
 def _room(spans: Numbers) -> int:
     room = _FIXED_BYTES * len(spans)
     for row in range(len(spans)):

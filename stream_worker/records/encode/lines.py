@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stream_worker.jit.compile import kernel
+from stream_worker.jit.compile import borrowing
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,11 +45,13 @@ class Lines:
         bounds = np.concatenate([[0], *(p.ends + b for p, b in zip(parts, bases, strict=True))])
         data = np.frombuffer(b"".join(part.data for part in parts), np.uint8)
         # A stable sort merges runs, and each part's positions are usually one run.
-        moved, ends = _gather(data, bounds, np.argsort(np.concatenate(orders), kind="stable"))
+        order = np.argsort(np.concatenate(orders), kind="stable")
+        moved, ends = np.empty_like(data), np.empty_like(order)
+        _gather(data, bounds, order, moved, ends)
         return Lines(moved.tobytes(), ends)
 
 
-@kernel
+@borrowing
 def _spread(data: NDArray[np.uint8], ends: NDArray[np.int64], rows: NDArray[np.uint8]) -> None:
     start = 0
     for line in range(len(ends)):
@@ -58,11 +60,14 @@ def _spread(data: NDArray[np.uint8], ends: NDArray[np.int64], rows: NDArray[np.u
         start = ends[line]
 
 
-@kernel
+@borrowing
 def _gather(
-    data: NDArray[np.uint8], bounds: NDArray[np.int64], lines: NDArray[np.int64]
-) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    moved, ends = np.empty(len(data), np.uint8), np.empty(len(lines), np.int64)
+    data: NDArray[np.uint8],
+    bounds: NDArray[np.int64],
+    lines: NDArray[np.int64],
+    moved: NDArray[np.uint8],
+    ends: NDArray[np.int64],
+) -> None:
     at = 0
     for position in range(len(lines)):
         start = bounds[lines[position]]
@@ -71,4 +76,3 @@ def _gather(
             moved[np.uint64(at + offset)] = data[np.uint64(start + offset)]
         at += length
         ends[position] = at
-    return moved, ends

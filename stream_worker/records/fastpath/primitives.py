@@ -19,6 +19,7 @@ Bytes: TypeAlias = NDArray[np.uint8]
 
 BLOCK = 16
 """The bytes that `in_range` and `copy_block` touch. Buffers are padded by as many."""
+WORD = 8
 
 _BYTE, _WORD = ir.IntType(8), ir.IntType(64)
 _VECTOR = ir.VectorType(_BYTE, BLOCK)
@@ -63,13 +64,16 @@ def _put(typing: Any, out: Any, at: Any, byte: Any) -> Any:
     return types.int64(out, types.int64, types.int64), generate
 
 
-def _copy_block(typing: Any, out: Any, at: Any, data: Any, start: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        block = builder.load(_pointer(context, builder, data, values[2:], _VECTOR), align=1)
-        builder.store(block, _pointer(context, builder, out, values[:2], _VECTOR), align=1)
-        return context.get_dummy_value()
+def _copier(piece: Any) -> Any:
+    def copy(typing: Any, out: Any, at: Any, data: Any, start: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            loaded = builder.load(_pointer(context, builder, data, values[2:], piece), align=1)
+            builder.store(loaded, _pointer(context, builder, out, values[:2], piece), align=1)
+            return context.get_dummy_value()
 
-    return types.none(out, types.int64, data, types.int64), generate
+        return types.none(out, types.int64, data, types.int64), generate
+
+    return intrinsic(copy)
 
 
 def _in_range(typing: Any, data: Any, at: Any, low: Any, high: Any) -> Any:
@@ -133,7 +137,8 @@ def _absorb(typing: Any, digest: Any, word: Any) -> Any:
 peek: Callable[[Bytes, int], int] = intrinsic(_peek)
 peek_word: Callable[[Bytes, int], int] = intrinsic(_peek_word)
 put: Callable[[Bytes, int, int], int] = intrinsic(_put)
-copy_block: Callable[[Bytes, int, Bytes, int], None] = intrinsic(_copy_block)
+copy_block: Callable[[Bytes, int, Bytes, int], None] = _copier(_VECTOR)
+copy_word: Callable[[Bytes, int, Bytes, int], None] = _copier(_WORD)
 in_range: Callable[[Bytes, int, int, int], int] = intrinsic(_in_range)
 same_bytes: Callable[[Bytes, int, Bytes, int], int] = intrinsic(_same_bytes)
 run_length: Callable[[int], int] = intrinsic(_run_length)

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stream_worker.jit.cache import is_compiled
 from stream_worker.records.batch import Batch
 from stream_worker.records.fastpath import plan as p
 from stream_worker.records.fastpath.cells import MAX_CELLS
 from stream_worker.records.fastpath.memo import Memo
 from stream_worker.records.fastpath.objects import no_steps
 from stream_worker.records.fastpath.planning import make_plan
+from stream_worker.records.fastpath.primitives import Bytes
 from stream_worker.records.fastpath.scan import MAX_DEPTH, scan
-from stream_worker.records.fastpath.text import UNSURE, padded
+from stream_worker.records.fastpath.text import UNSURE, Numbers, padded
 from stream_worker.records.limits import Unreadable
+from stream_worker.records.line_buffer import LineBuffer
 from stream_worker.records.line_reader import filled
 from stream_worker.records.parser import RecordParser
 from stream_worker.records.sensors.field_map import FieldMap, Shape
@@ -49,15 +52,13 @@ class Scanner:
         self._table: Table | None = None
         self._cutting = _cutting(None)
 
+    def is_compiled(self) -> bool:
+        return is_compiled(scan, *self._arguments(Batch(LineBuffer(0), 0)))
+
     def scan(self, batch: Batch) -> None:
         """Up to the end of the batch, or the first record that needs the plain reader."""
-        if (table := self._lines.table) is not self._table:
-            self._table, self._cutting = table, _cutting(table)
-        in_file, expects_rows = self._parser.mapper.in_file, self._lines.expects_rows
-        lines = batch.lines
-        terms = p.Terms(lines.size, lines.is_utf8, in_file, expects_rows, *self._cutting)
         line = questions = 0
-        while asked := scan(lines.array, batch.cursor, batch.columns, self._known, terms):
+        while asked := scan(*self._arguments(batch)):
             questions = questions + 1 if batch.cursor[p.LINE] == line else 0
             line = batch.cursor[p.LINE]
             if questions > _MOST_QUESTIONS:
@@ -69,6 +70,15 @@ class Scanner:
                 self._plans.clear()
             else:
                 self._answer(batch)
+
+    def _arguments(self, batch: Batch) -> tuple[Bytes, Numbers, p.Columns, p.Knowledge, p.Terms]:
+        if (table := self._lines.table) is not self._table:
+            self._table, self._cutting = table, _cutting(table)
+        lines, in_file = batch.lines, self._parser.mapper.in_file
+        terms = p.Terms(
+            lines.size, lines.is_utf8, in_file, self._lines.expects_rows, *self._cutting
+        )
+        return lines.array, batch.cursor, batch.columns, self._known, terms
 
     def _answer(self, batch: Batch) -> None:
         asked, key, plan, start, end, syntax, base = self._known.question.tolist()

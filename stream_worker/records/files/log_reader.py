@@ -26,6 +26,8 @@ Progress = Callable[[int, int | None], None]
 _MAX_TITLE_LINES = 20
 _FIRST_BATCH_BYTES = 1 << 17
 """Rejecting is slow, so a file in an unknown format is refused on a small sample."""
+_SMALL_FILE_BYTES = 1 << 20
+"""The plain reader takes these in about a second at most, and the kernel takes ten to compile."""
 
 
 def read_file(
@@ -46,6 +48,8 @@ def read_file(
     decoder, guard = Decoder(reading, seed, extra), RejectGuard(reading)
     any_edges = False
     try:
+        if _is_small(path):
+            decoder.avoid_compiling()
         chunks = as_utf8(decoder.unwrapper.unwrap_file(_chunks(path, progress)), reading.encoding)
         chunks = split_long_array(chunks)
         first = next(chunks, b"")
@@ -101,6 +105,14 @@ def _chunks(path: str, progress: Progress | None) -> Iterator[bytes]:
             yield chunk
         if progress:
             progress(size or source.position, size)
+
+
+def _is_small(path: str) -> bool:
+    if path == "-":
+        size = _size(cast(io.BufferedIOBase, sys.stdin.buffer))
+    else:
+        size = os.path.getsize(path) if os.path.isfile(path) else None
+    return size is not None and size <= _SMALL_FILE_BYTES
 
 
 def _size(file: io.BufferedIOBase) -> int | None:
