@@ -37,6 +37,8 @@ class RunFigures(NamedTuple):
     """Microseconds of CPU for each edge, over the same span, all processes and threads."""
     megabytes: float
     """Peak resident memory of the largest process."""
+    busiest: float
+    """The part of `cpu` that the busiest process takes."""
 
 
 class Rig:
@@ -116,7 +118,7 @@ class Rig:
                 now = time.monotonic()
                 if done and not first_done:
                     first_done, began, pids = done, now, family(process.pid)
-                    cpu_before = sum(map(cpu_seconds, pids))
+                    cpu_before = {it: cpu_seconds(it) for it in pids}
                 for pid in pids:  # read as they go, since a process may end at any moment
                     cpu[pid] = max(cpu[pid], cpu_seconds(pid))
                     peak = max(peak, peak_megabytes(pid))
@@ -127,8 +129,8 @@ class Rig:
         self.delete(group)
         if not (edges := done - first_done):
             raise SystemExit("One commit took the whole input. Raise --desks or --days.")
-        spent = sum(cpu.values()) - cpu_before
-        return RunFigures(edges / (now - began), spent / edges * 1e6, peak)
+        spent = [(cpu[it] - cpu_before[it]) / edges * 1e6 for it in pids]
+        return RunFigures(edges / (now - began), sum(spent), peak, max(spent))
 
 
 @contextmanager

@@ -17,6 +17,7 @@ PACKED = "Packed, with --min-surprise"
 MANY = "Zeek JSON, 40 partitions"
 TWO = "Zeek JSON, 2 processes"
 REPARTITION, REPARTITION_TWO = "Zeek JSON, --repartition", "Zeek JSON, --repartition, 2 processes"
+REPARTITION_FOUR = "Zeek JSON, --repartition, 4 processes"
 QUIX = "Quix Streams, Zeek JSON"
 
 _RATE_RATIOS = [
@@ -47,6 +48,7 @@ def measure(workloads: Workloads, repeats: int, quix: str | None, plot: Path | N
         TWO: partial(rig.worker, topics["zeek"], "--processes=2"),
         REPARTITION: partial(rig.worker, topics["unkeyed"], "--repartition"),
         REPARTITION_TWO: partial(rig.worker, topics["unkeyed"], "--repartition", "--processes=2"),
+        REPARTITION_FOUR: partial(rig.worker, topics["unkeyed"], "--repartition", "--processes=4"),
         BARE_SHIPPED: partial(bare, topics["shipped"]),
         SHIPPED: partial(rig.worker, topics["shipped"]),
         BARE_NATIVE: partial(bare, topics["native"]),
@@ -69,6 +71,7 @@ def measure(workloads: Workloads, repeats: int, quix: str | None, plot: Path | N
         f"and the packed one {packed.edges:,}.\n`--min-surprise` is {workloads.min_surprise}."
     )
     yield "throughput", f"{runs_table(runs)}\n\n{sizes}"
+    yield "sharing", _sharing(runs)
     yield "sizing", _sizing(runs)
     if plot:
         _plot({name: run.rate for name, run in runs.items()}, plot)
@@ -93,6 +96,15 @@ def cells(run: RunFigures) -> list[str]:
 def runs_table(runs: Mapping[str, RunFigures]) -> str:
     titles = "Run", "Edges a second", "CPU µs an edge", "Peak MB"
     return table(titles, ([name, *cells(run)] for name, run in runs.items()))
+
+
+def _sharing(runs: Mapping[str, RunFigures]) -> str:
+    by_processes = {1: runs[REPARTITION], 2: runs[REPARTITION_TWO], 4: runs[REPARTITION_FOUR]}
+    rows = (
+        [str(count), f"{run.busiest:.2f}", f"{run.busiest / runs[REPARTITION].busiest:.2f}x"]
+        for count, run in by_processes.items()
+    )
+    return table(["Processes", "CPU µs an edge in the busiest", "Against one"], rows)
 
 
 def _sizing(runs: Mapping[str, RunFigures]) -> str:

@@ -8,8 +8,7 @@ from confluent_kafka import KafkaError, KafkaException, TopicPartition
 from stream_worker.errors import StateError
 from stream_worker.kafka.cluster import Cluster
 from stream_worker.kafka.consumed import Consumed, MessageReader, Records
-from stream_worker.kafka.direct.consume import BatchReader
-from stream_worker.kafka.direct.library import librdkafka
+from stream_worker.kafka.direct.consume import fastest_reader
 from stream_worker.kafka.failures import is_permanent
 from stream_worker.kafka.stall_watch import StallWatch
 
@@ -90,9 +89,8 @@ class Fetcher:
     def _connect(self) -> None:
         rules = {"enable_partition_eof": True, "enable_auto_offset_store": False}
         self._consumer = consumer = self._cluster.consumer(self._group, **rules)
-        library = librdkafka() if self._bulk else None
         self._reader = (
-            BatchReader(consumer, self._cluster, library) if library else MessageReader(consumer)
+            fastest_reader(consumer, self._cluster) if self._bulk else MessageReader(consumer)
         )
 
     def _replace_consumer(self, stalled: list[int]) -> None:

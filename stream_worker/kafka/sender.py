@@ -22,7 +22,7 @@ def packs(lines: Lines, most: int) -> Iterator[bytes]:
         fitting = int(lines.ends.searchsorted(start + _PACK_BYTES, "right"))
         first = max(first + 1, min(first + most, fitting))
         end = int(lines.ends[first - 1])
-        yield lines.data[start : end - 1]
+        yield lines.text[start : end - 1].tobytes()
         start = end
 
 

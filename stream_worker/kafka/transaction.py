@@ -154,7 +154,7 @@ class TransactionalOutput:
     def _send_each(
         self, producer: Producer, topic: str, partition: int, values: list[bytes]
     ) -> None:
-        produce = producer.produce
+        produce, before = producer.produce, self.records
         remaining: Iterable[bytes] = iter(values)
         while True:
             try:
@@ -163,7 +163,7 @@ class TransactionalOutput:
                 break
             except BufferError:
                 self.send(topic, value, partition)
-        self.records += len(values)
+        self.records = before + len(values)
 
     def _deliver(self, producer: Producer) -> None:
         while producer.flush(_STEP_SECONDS):

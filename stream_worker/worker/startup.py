@@ -36,7 +36,7 @@ from stream_worker.worker.topic_watch import TopicWatch
 log = logging.getLogger(__name__)
 
 _ALLOCATIONS_PER_COLLECTION = 100_000
-"""Ten full fetches. Each fetched record is an object that the garbage collector tracks."""
+"""Ten full fetches, where each record becomes an object that the garbage collector tracks."""
 _SWITCH_SECONDS = 0.0005
 """How long a kernel's thread may wait for the GIL. Python's default is longer than most kernels."""
 

@@ -10,6 +10,8 @@ _MOST = 2_000_000
 _SLOW, _QUICK = 1 / 4, 1 / 16
 """A commit's duration, as a share of the transaction timeout. They are far enough apart that
 doubling a quick transaction does not make a slow one."""
+_LEAP = 4
+"""The growth after a commit that would be quick even if it were this much larger twice over."""
 
 
 class TransactionSize:
@@ -17,7 +19,7 @@ class TransactionSize:
 
     >>> size = TransactionSize(timeout=16_000_000)
     >>> size.committed(records=5_000, took=10_000), size.limit
-    (None, 10000)
+    (None, 20000)
     """
 
     def __init__(self, timeout: Microseconds) -> None:
@@ -35,7 +37,8 @@ class TransactionSize:
         if took > _SLOW * self._timeout:
             self.limit = max(self.limit // 2, min(self.limit, _FEWEST))
         elif records >= self.limit and took < room * self._timeout:
-            self.limit = min(self.limit * 2, _MOST)
+            growth = _LEAP if took * _LEAP**2 < room * self._timeout else 2
+            self.limit = min(self.limit * growth, _MOST)
 
     def expired(self) -> None:
         """The broker gave up on a transaction, perhaps because one record took that long to read.

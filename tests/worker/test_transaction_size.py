@@ -31,3 +31,11 @@ def test_after_a_transaction_has_expired_records_are_committed_one_by_one_at_fir
     for _ in range(13):
         size.committed(size.limit, 3 * SECOND)  # distant brokers must not keep it small
     assert size.fetch_share == 1
+
+
+def test_only_a_very_quick_commit_more_than_doubles_the_limit():
+    size = TransactionSize(16 * SECOND)
+    size.committed(size.limit, SECOND // 10)
+    assert size.limit == 10_000
+    size.committed(size.limit, SECOND // 20)
+    assert size.limit == 40_000

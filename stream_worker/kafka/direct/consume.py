@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from stream_worker.jit.compile import borrowing
 from stream_worker.kafka.cluster import Cluster
-from stream_worker.kafka.consumed import Consumed, Notice, Records
-from stream_worker.kafka.direct.library import Librdkafka, offset_in_message
+from stream_worker.kafka.consumed import Consumed, MessageReader, Notice, Records
+from stream_worker.kafka.direct.library import Librdkafka, librdkafka, offset_in_message
 from stream_worker.kafka.direct.pointers import call, call_void, copy_from, load_int32, load_int64
 from stream_worker.records.joined_values import JoinedValues
 from stream_worker.records.line_buffer import LineBuffer
@@ -94,8 +94,7 @@ class BatchReader:
         library = self._library
         if (kind := library.event_type(event)) == _ERROR_EVENT:
             text = library.event_error_string(event).decode(errors="replace")
-            fatal = bool(library.event_error_is_fatal(event))
-            self._cluster.note_error(KafkaError(library.event_error(event), text, fatal=fatal))
+            self._cluster.note_error(KafkaError(library.event_error(event), text))
         elif kind == _LOG_EVENT:
             parts, level = (ctypes.c_char_p(), ctypes.c_char_p()), ctypes.c_int()
             library.event_log(event, *map(ctypes.byref, (*parts, level)))
@@ -110,6 +109,13 @@ class BatchReader:
             yield queue
         finally:
             self._library.queue_destroy(queue)
+
+
+def fastest_reader(consumer: Consumer, cluster: Cluster) -> BatchReader | MessageReader:
+    # Unlike all other tokens, these are renewed by a callback that only the client's polls run.
+    has_test_tokens = "enable.sasl.oauthbearer.unsecure.jwt" in cluster.properties
+    library = None if has_test_tokens else librdkafka()
+    return BatchReader(consumer, cluster, library) if library else MessageReader(consumer)
 
 
 def compile_reader() -> None:

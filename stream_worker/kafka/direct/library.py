@@ -50,7 +50,6 @@ _FUNCTIONS: dict[str, tuple[Any, ...]] = {  # the result, then the arguments
     "event_type": (c_int, c_void_p),
     "event_error": (c_int, c_void_p),
     "event_error_string": (c_char_p, c_void_p),
-    "event_error_is_fatal": (c_int, c_void_p),
     "event_log": (c_int, c_void_p, c_void_p, c_void_p, c_void_p),
     "event_destroy": (None, c_void_p),
 }

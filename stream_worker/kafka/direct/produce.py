@@ -19,7 +19,7 @@ def produce_lines(
     """
     ends, messages = lines.ends[first:], np.zeros(len(lines) - first, MESSAGE)
     starts = np.concatenate([lines.ends[first - 1 : first] if first else [0], ends[:-1]])
-    messages["value"] = np.frombuffer(lines.data, np.uint8).ctypes.data + starts
+    messages["value"] = lines.text.ctypes.data + starts
     messages["size"] = ends - 1 - starts
     if not (handle := library.topic_new(library.handle_of(producer), topic.encode(), None)):
         raise KafkaException(KafkaError(KafkaError._INVALID_ARG, f"cannot write to {topic}"))

@@ -61,7 +61,7 @@ def encode_edges(edges: Edges, normalized: bool = False) -> Lines:
     weights = _numerals(edges.weight[edges.weight != 1])
     columns = edges.text, edges.spans, edges.time, edges.weight, edges.transport
     size = _write_edges(out, ends, *columns, weights, normalized)
-    return Lines(out[:size].tobytes(), ends)
+    return Lines(out[:size], ends)
 
 
 def encode_scores(
@@ -88,7 +88,7 @@ def encode_scores(
         ),
         flags,
     )
-    return Lines(out[:size].tobytes(), ends)
+    return Lines(out[:size], ends)
 
 
 def _buffers(edges: Edges) -> tuple[Bytes, Numbers]:
