@@ -70,7 +70,7 @@ def main() -> None:
         parts = {
             "scoring": lambda: kernels.anoedge_g(given.desks, stream(), given.anograph, repeats),
             "detectors": lambda: kernels.others(stream(), given.anograph, given.midas, repeats),
-            "first-command": lambda: first_command.measure(given.earlier),
+            "first-command": lambda: first_command.measure(given.earlier, repeats),
             "throughput": lambda: throughput.measure(workloads(), repeats, given.quix, plot),
             "scaling": lambda: scaling.measure(workloads()),
             "latency": lambda: latency.measure(workloads(), repeats),

@@ -5,42 +5,51 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
-from benchmarks.tables import Blocks, table
+from benchmarks.tables import Blocks, in_turns, medians, table
 from stream_worker.evaluation.traffic.office import office
 from stream_worker.evaluation.traffic.writing import zeek_lines
 
 _FEW_LINES = 2000
+_SCORE = ("score", "conn.log", "--emit", "alerts")
 
 
-def measure(earlier: str | None) -> Blocks:
+def measure(earlier: str | None, repeats: int) -> Blocks:
     """`earlier` is a Python that has another release installed."""
-    pythons = {"This release": sys.executable} | ({"The earlier one": earlier} if earlier else {})
+    pythons = {"This": sys.executable} | ({"Earlier": earlier} if earlier else {})
     lines = b"".join(zeek_lines(office(desks=20, days=1, servers=False))).splitlines(True)
+    commands = {
+        "`demo`": (("demo",), b""),
+        f"`score`, {_FEW_LINES:,} lines": (_SCORE, b"".join(lines[:_FEW_LINES])),
+        f"`score`, {len(lines):,} lines": (_SCORE, b"".join(lines)),
+    }
     rows = []
-    for count in (_FEW_LINES, len(lines)):
-        log = b"".join(lines[:count])
-        seconds = {name: _first_and_second(python, log) for name, python in pythons.items()}
-        ours = seconds["This release"][0]
+    for title, command in commands.items():
+        sides = {name: partial(_first_and_second, it, *command) for name, it in pythons.items()}
+        seconds = {name: medians(runs) for name, runs in in_turns(sides, repeats).items()}
+        longest = seconds[list(pythons)[-1]][0]
         rows += [
-            [name, f"{count:,}", f"{first:.1f} s", f"{second:.1f} s", f"{first / ours:.2f}x"]
+            [title, name, f"{first:.1f} s", f"{second:.1f} s", f"{first / longest:.2f}x"]
             for name, (first, second) in seconds.items()
         ]
-    titles = ["", "Lines", "First run", "Second run", "First against ours"]
-    yield "first-command", table(titles, rows)
+    titles = "Command", "Release", "First run", "Second run", "First, as a ratio"
+    yield "first-command", table(titles, rows, texts=2)
 
 
-def _first_and_second(python: str, log: bytes) -> list[float]:
+def _first_and_second(python: str, arguments: tuple[str, ...], log: bytes) -> list[float]:
     seconds = []
     with tempfile.TemporaryDirectory() as folder:
-        # Every place that kernels are looked for is empty, and so is the working directory.
+        # Every place that kernels are looked for is empty.
         empty = dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR"), folder)
         Path(folder, "conn.log").write_bytes(log)
-        command = [python, "-m", "stream_worker", "score", "conn.log", "--emit", "alerts"]
+        # With a path from the environment, both Pythons could run the same release.
+        variables = {**os.environ, **empty, "PYTHONPATH": ""}
+        command = [python, "-m", "stream_worker", *arguments]
         for _ in range(2):
             began = time.monotonic()
-            done = subprocess.run(command, capture_output=True, cwd=folder, env=os.environ | empty)
+            done = subprocess.run(command, capture_output=True, cwd=folder, env=variables)
             if done.returncode:
                 raise SystemExit(f"{python} failed:\n{done.stderr.decode()}")
             seconds.append(time.monotonic() - began)

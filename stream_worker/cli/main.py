@@ -12,7 +12,6 @@ from typing import Any, NoReturn
 from stream_worker.cli.command import Command
 from stream_worker.cli.terminal import fail
 from stream_worker.errors import SettingsError, StreamWorkerError
-from stream_worker.jit.cold_start import COLD_START, HELPERS
 from stream_worker.jit.progress import PROGRESS
 from stream_worker.settings.field import Spec, switch
 from stream_worker.settings.sources import (
@@ -23,6 +22,7 @@ from stream_worker.settings.sources import (
     specs_of,
     suggestion,
 )
+from stream_worker.worker.compile_shares import compiling_shared
 from stream_worker.worker.logs import set_up_logs
 
 COMMANDS: dict[str, Command] = {
@@ -98,9 +98,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.faults = faults
         if faults and arguments.command != "check":
             raise SettingsError("\n".join(faults))
-        detectors = settings.detection.edge_detector, settings.detection.graph_detector
-        shares = ((str(share), *detectors) for share in range(HELPERS))
-        with COLD_START.helped_by("stream_worker.pipeline.precompile", *shares):
+        with compiling_shared(settings.detection, only_helpers=False):
             status = COMMANDS[arguments.command].execute(settings, arguments)
         sys.stdout.flush()
     except StreamWorkerError as error:

@@ -52,11 +52,13 @@ def _load_or_compile(kernel: Any, compile: Callable[[Any], Any], signature: Any)
     source, name = _place_of(kernel, arguments)
     stored = folders.find(source, name)
     draft = None if stored else folders.draft(source, name)
-    COLD_START.looked_up(will_be_saved=draft is not None)
+    if not draft:
+        COLD_START.found_nothing_to_do()
     with ExitStack() as stack:
         if not stored:
             stack.enter_context(PROGRESS.compiling())
         if draft:
+            COLD_START.missed(draft.parent, lambda: folders.find(source, name))
             # numba's lock first, or two threads could each hold the one that the other waits for.
             stack.enter_context(global_compiler_lock)
             stack.enter_context(claimed(draft.with_name(f"{name}-claim")))

@@ -5,27 +5,42 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
-HELPERS = 2
+from stream_worker.jit.claims import claimed
+
+_POLL_SECONDS = 0.05
 
 
 class ColdStart:
     """Starts its helpers once, and only if the first kernel that is needed is not cached.
 
-    The processes share nothing but the cache. If a helper fails, or is slower, the command compiles
-    what it needs by itself.
+    The processes share nothing but the cache. If a helper fails, the command compiles what it
+    needs by itself.
     """
 
     def __init__(self) -> None:
         self._commands: list[list[str]] = []
         self._processes: list[subprocess.Popen[bytes]] = []
+        self._only_helpers, self._stack = False, contextlib.ExitStack()
 
     @contextlib.contextmanager
-    def helped_by(self, module: str, *runs: Sequence[str]) -> Iterator[None]:
-        """`module` is run once with each of these arguments, and stopped on the way out."""
+    def helped_by(
+        self, module: str, *runs: Sequence[str], only_helpers: bool = False
+    ) -> Iterator[None]:
+        """`module` is run once with each of these arguments, and stopped on the way out.
+
+        With `only_helpers` this process waits for them, since what compiling takes in memory is
+        never given back. Of several such processes, one has helpers and the others wait for it.
+        """
+        if self._processes:
+            yield
+            return
         # -P keeps the working directory off the path, so that nothing in it is run.
         self._commands = [[sys.executable, "-P", "-m", module, *it] for it in runs]
+        self._only_helpers = only_helpers
         try:
             yield
         finally:
@@ -33,11 +48,29 @@ class ColdStart:
             for process in processes:
                 process.kill()
                 process.wait()
+            self._stack.close()
 
-    def looked_up(self, will_be_saved: bool) -> None:
-        """Called for each kernel. `will_be_saved` means it is missing, and a cache is writable."""
+    def found_nothing_to_do(self) -> None:
+        """A kernel is cached, or no cache is writable."""
+        self._commands = []
+
+    def missed(self, cache: Path, is_cached: Callable[[], object]) -> None:
+        """A kernel is missing from this writable cache."""
         commands, self._commands = self._commands, []
-        for command in commands if will_be_saved and usable_cpus() > 1 else ():
+        if commands and usable_cpus() > 1:
+            if self._only_helpers:
+                self._stack.enter_context(claimed(cache / "helpers-claim"))
+            if not is_cached():
+                self._start(commands)
+        while self._only_helpers and self._is_being_helped and not is_cached():
+            time.sleep(_POLL_SECONDS)
+
+    @property
+    def _is_being_helped(self) -> bool:
+        return any(it.returncode is None for it in self._processes)
+
+    def _start(self, commands: list[list[str]]) -> None:
+        for command in commands:
             with contextlib.suppress(OSError):
                 quiet = subprocess.DEVNULL
                 process = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)

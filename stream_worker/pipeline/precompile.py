@@ -1,10 +1,4 @@
-"""Loads or compiles the kernels ahead of the first record.
-
-Run as a program, with the number of a share and the two detectors, it helps a machine's first
-command. That command compiles the readers, and each share takes about as long.
-"""
-
-import sys
+"""Loads or compiles the kernels ahead of the first record, in steps that processes can share."""
 
 import numpy as np
 
@@ -21,7 +15,6 @@ from stream_worker.pipeline.partition.window_sketch import words_of
 from stream_worker.records.decoder import Decoder
 from stream_worker.records.edges import Edges
 from stream_worker.records.encode.json_records import encode_edges
-from stream_worker.settings.detection import Detection
 from stream_worker.settings.reading import Reading
 from stream_worker.settings.sources import Settings
 from stream_worker.sketch.hcms import HCMS
@@ -29,22 +22,22 @@ from stream_worker.sketch.hcms import HCMS
 
 def warm_kernels(settings: Settings) -> None:
     """A first compilation takes longer than a transaction may stay open."""
+    for step in (readers, baselines, windows, scores, remainder):
+        step(settings)
+
+
+def readers(settings: Settings) -> None:
     record = b'{"src":"10.0.0.1","dst":"10.0.1.1","ts":0}'
     Decoder(Reading(), settings.detection.seed).decode_records([record], lambda _: 0)
-    for step in (_baselines, _windows, _scores, _rest):
-        step(settings, _some_edges(settings))
 
 
-def _some_edges(settings: Settings) -> Edges:
-    rows = [(f"10.0.0.{it % 3}", "10.0.1.1", it, 1.0) for it in range(20)]
-    return Edges.from_rows(rows, settings.detection.seed)
-
-
-def _baselines(settings: Settings, edges: Edges) -> None:
+def baselines(settings: Settings) -> None:
+    edges = _some_edges(settings)
     EdgeSurprise(settings.alerting).measure(edges, edges.time)
 
 
-def _windows(settings: Settings, edges: Edges) -> None:
+def windows(settings: Settings) -> None:
+    edges = _some_edges(settings)
     summarizer = Summarizer(settings.detection, settings.alerting)
     flags = np.zeros(len(edges), np.uint8)
     summarizer.add(edges.compact(), edges.time, flags, Surprises.zeros(len(edges)))
@@ -56,12 +49,14 @@ def _windows(settings: Settings, edges: Edges) -> None:
     sketch.decay(1.0)
 
 
-def _scores(settings: Settings, edges: Edges) -> None:
+def scores(settings: Settings) -> None:
+    edges = _some_edges(settings)
     edge_detector(settings.detection).score_hashed(edges.src, edges.dst, edges.weight, edges.time)
     Scored.blank(edges, 0, 0).encode(slice(0))
 
 
-def _rest(settings: Settings, edges: Edges) -> None:
+def remainder(settings: Settings) -> None:
+    edges = _some_edges(settings)
     pipeline = LocalPipeline(settings.detection, settings.alerting, partitions=2)
     pipeline.score(edges).encode(settings.alerting.min_surprise)
     for _ in pipeline.finish():
@@ -70,10 +65,6 @@ def _rest(settings: Settings, edges: Edges) -> None:
     is_sound(words_of(b""), 0)
 
 
-_SHARES = ((_baselines,), (_windows, _scores))
-
-if __name__ == "__main__":
-    share, of_edges, of_graphs = sys.argv[1:]
-    chosen = Settings(detection=Detection(edge_detector=of_edges, graph_detector=of_graphs))
-    for compile_step in _SHARES[int(share)]:
-        compile_step(chosen, _some_edges(chosen))
+def _some_edges(settings: Settings) -> Edges:
+    rows = [(f"10.0.0.{it % 3}", "10.0.1.1", it, 1.0) for it in range(20)]
+    return Edges.from_rows(rows, settings.detection.seed)

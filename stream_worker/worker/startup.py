@@ -21,6 +21,7 @@ from stream_worker.units import Microseconds
 from stream_worker.wall_clock import WallClock
 from stream_worker.worker.backfill import Backfill
 from stream_worker.worker.commit import Committer
+from stream_worker.worker.compile_shares import compiling_shared
 from stream_worker.worker.input_health import InputHealth
 from stream_worker.worker.loop import Worker
 from stream_worker.worker.metrics import Metrics
@@ -105,8 +106,9 @@ def _connect(output: TransactionalOutput, cluster: Cluster) -> None:
 
 def _load_kernels(settings: Settings) -> None:
     log.info("loading the kernels; the first start on a machine compiles them")
-    warm_kernels(settings)
-    compile_reader()
+    with compiling_shared(settings.detection, only_helpers=True):
+        warm_kernels(settings)
+        compile_reader()
     # Left alone, the collector would go through numba's whole heap many times a second.
     gc.freeze()
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)

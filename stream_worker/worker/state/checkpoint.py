@@ -9,7 +9,7 @@ from typing import Self
 import orjson
 
 from stream_worker.state import State
-from stream_worker.worker.state.codec import decode_state, encode_state
+from stream_worker.worker.state.codec import decode_state, state_pieces
 from stream_worker.worker.state.compatibility import is_of_detection
 from stream_worker.worker.state.offset_metadata import OffsetMetadata, too_new
 
@@ -39,7 +39,9 @@ class Checkpoint:
     def of(
         cls, topic: str, partition: int, metadata: OffsetMetadata, at: float, state: State
     ) -> Self:
-        return cls(topic, partition, metadata, at, zlib.compress(encode_state(state), 1))
+        compressor = zlib.compressobj(1)  # piece by piece, to spare a copy of the whole state
+        body = b"".join([*map(compressor.compress, state_pieces(state)), compressor.flush()])
+        return cls(topic, partition, metadata, at, body)
 
     def state(self) -> State:
         return decode_state(zlib.decompress(self.body))

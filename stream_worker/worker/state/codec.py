@@ -17,6 +17,11 @@ def encode_state(state: Mapping[str, Any]) -> bytes:
     >>> decode_state(encode_state({"tick": 3, "counts": np.ones(2), "names": [b"a"]}))
     {'tick': 3, 'counts': array([1., 1.]), 'names': [b'a']}
     """
+    return b"".join(state_pieces(state))
+
+
+def state_pieces(state: Mapping[str, Any]) -> list[bytes]:
+    """`encode_state`, before it is joined."""
     blobs: list[bytes] = []
 
     def set_aside(value: object) -> object:
@@ -32,7 +37,7 @@ def encode_state(state: Mapping[str, Any]) -> bytes:
 
     tree = orjson.dumps(state, default=set_aside)
     sizes = np.array([len(blobs), len(tree), *map(len, blobs)], "<u4")
-    return b"".join([sizes.tobytes(), tree, *blobs])
+    return [sizes.tobytes(), tree, *blobs]
 
 
 def decode_state(data: bytes) -> State:
