@@ -1,7 +1,7 @@
 """A bounded summary of edges that are evidence, which adds up across slots and partitions.
 
 Nothing here is changed once it is made, and sums share their parts. The classes are not frozen only
-because that makes them three times as slow to build.
+because that makes them slower to build.
 """
 
 from dataclasses import dataclass, replace

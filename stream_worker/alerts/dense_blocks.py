@@ -100,10 +100,8 @@ class DenseBlocks:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self._sketch.counts = state["counts"]
-        self._contacts, self._unsketched = (
-            RecentContacts(orjson.loads(state["contacts"])),
-            array("Q"),
-        )
+        self._contacts = RecentContacts(orjson.loads(state["contacts"]))
+        del self._unsketched[:]
         self._minute, self._unsearched = state["minute"], state["unsearched"]
 
 

@@ -56,7 +56,7 @@ def group(unusual: UnusualEdges, run: NDArray[np.int64]) -> Iterator[tuple[int, 
     edges, slot, found = unusual
     subject = _subjects(unusual)
     key = subject + run.astype(np.uint64) * _SPREAD[0]
-    first, group_of = _distinct(key)
+    _, first, group_of = np.unique(key, return_index=True, return_inverse=True)
     start, end, usual = edges.time[first], edges.time[first], found.usual[first]
     known = found.known_minutes[first]
     for extreme, values, column in (
@@ -139,7 +139,7 @@ def _heaviest(
 ) -> Iterator[Heaviest]:
     """The hosts or ports of each chosen group. A fingerprint of 0 is left out."""
     key = prints + group_of.astype(np.uint64) * _SPREAD[2]
-    rows, member_of = _distinct(key)
+    _, rows, member_of = np.unique(key, return_index=True, return_inverse=True)
     sums = np.bincount(member_of, evidence)
     order = np.lexsort((rows, -sums, group_of[rows]))
     order = order[prints[rows[order]] != 0]
@@ -155,14 +155,3 @@ def _heaviest(
     ):
         heaviest = dict(pairs[pair : pair + min(stop - first, NAMES_KEPT)])
         yield Heaviest(heaviest, sorted(set(samples[first:stop]))[:SAMPLE])
-
-
-def _distinct(keys: NDArray[np.uint64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """The first row of each distinct key, and each row's key among those. As `np.unique` gives
-    them, in a third of the time for a few hundred rows."""
-    order = keys.argsort(kind="stable")
-    ordered, is_first = keys[order], np.empty(len(keys), np.bool_)
-    is_first[0], is_first[1:] = True, ordered[1:] != ordered[:-1]
-    which = np.empty(len(keys), np.int64)
-    which[order] = is_first.cumsum() - 1
-    return order[is_first], which

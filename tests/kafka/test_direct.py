@@ -17,6 +17,7 @@ from stream_worker.kafka.direct.consume import BatchReader, fastest_reader
 from stream_worker.kafka.fetcher import Fetcher, OffsetGone
 from stream_worker.kafka.transaction import TransactionalOutput
 from stream_worker.records.encode.lines import Lines
+from stream_worker.records.joined_values import JoinedValues
 from stream_worker.settings.kafka import Connection, Running
 from tests.worker.deployment import Deployment
 from tests.worker.worker_process import wait_until
@@ -49,18 +50,27 @@ def cluster_of(brokers, *options):
     return Cluster(Connection(brokers=brokers, kafka_option=options))
 
 
+def pass_first_records(fetcher):
+    """Every fetcher reads those one by one."""
+    fetcher.start(0, 0)
+    wait_until(lambda: any(it.records.values for it in fetcher.fetch(0.02)), "the first records")
+    fetcher.stop(0)
+
+
 def read_all(deployment, bulk):
     """For each partition, its records and the position at its end."""
     cluster, topic = cluster_of(deployment.brokers), deployment.prefix + "edges"
     ends = cluster.ends(topic, range(3))
     rows, positions = {it: [] for it in range(3)}, {}
     with closing(Fetcher(cluster, deployment.group, topic, bulk)) as fetcher:
+        pass_first_records(fetcher)
         for partition in rows:
             fetcher.start(partition, 0)
 
         def is_read():
             for partition, records, position, at_end in fetcher.fetch(0.02):
                 times = map(records.time_of, range(len(records.values)))
+                assert isinstance(records.values, JoinedValues) == bulk
                 assert records.values[:] == list(records.values)
                 rows[partition] += zip(records.offsets, records.values, times, strict=True)
                 if at_end and position >= ends[partition]:
@@ -89,6 +99,7 @@ def test_batches_hold_the_same_values_offsets_and_times_as_single_records(filled
 def test_an_offset_outside_the_log_is_reported(filled, bulk):
     cluster = cluster_of(filled.brokers)
     with closing(Fetcher(cluster, filled.group, filled.prefix + "edges", bulk)) as fetcher:
+        pass_first_records(fetcher)
         fetcher.start(2, 10**6)
         with pytest.raises(OffsetGone, match=r"edges\[2\]: offset 1000000"):
             wait_until(lambda: fetcher.fetch(0.02), "the error")

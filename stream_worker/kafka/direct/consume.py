@@ -43,14 +43,20 @@ class BatchReader:
         )
         with self._queue(library.queue_get_main) as main:
             library.queue_forward(main, None)
-        self._early = list(iter(lambda: consumer.poll(0), None))
-        """Errors that had reached the records' queue, among the callbacks."""
+        self._first_reader: MessageReader | None = MessageReader(consumer)
+        """Reads up to the first record, and so runs the callbacks that had been queued before."""
 
     def read(self, most: int, timeout_seconds: float) -> list[Consumed]:
+        """As `MessageReader.read`, but keys may be left out."""
         self._serve_events()
-        if self._early:
-            early, self._early = self._early, []
-            return [Consumed.of(-1, early)]
+        if not self._first_reader:
+            return self._read_batch(most, timeout_seconds)
+        consumed = self._first_reader.read(most, timeout_seconds)
+        if any(it.records.values for it in consumed):
+            self._first_reader = None
+        return consumed
+
+    def _read_batch(self, most: int, timeout_seconds: float) -> list[Consumed]:
         addresses = np.empty(most, np.int64)
         with self._queue(self._library.queue_get_consumer) as queue:
             wait = int(1000 * timeout_seconds)
