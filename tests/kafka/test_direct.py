@@ -25,7 +25,7 @@ from tests.worker.worker_process import wait_until
 VALUES = [b"plain", None, b"", b"two\nlines\n", bytes(range(256)), b"x" * 300_000, "é".encode()]
 
 
-class Metrics(Counter):
+class CountingMeter(Counter):
     def beat(self):
         pass
 
@@ -143,7 +143,7 @@ def writing(request, brokers, tmp_path, monkeypatch):
         Deployment(brokers, tmp_path, partitions=2) as deployment,
         closing(cluster.consumer(deployment.group)) as consumer,
     ):
-        output = TransactionalOutput(cluster, Running(), deployment.group, Metrics())
+        output = TransactionalOutput(cluster, Running(), deployment.group, CountingMeter())
         topic = deployment.prefix + "edges"
 
         class Member:

@@ -63,8 +63,7 @@ if __name__ == "__main__":
     elif kind == "may-not-alter":
         AdminClient.create_partitions = refuse
     elif kind == "drop-a-score":
-        encode = Scored.encode
-        Scored.encode = lambda self, rows: encode(self, slice(1, None))
+        Scored.rows = lambda self, _: slice(1 if self.sequence[:1].any() else 0, None)
     else:
         signal_at({"kill": signal.SIGKILL, "pause": signal.SIGSTOP}[kind], *place)
     sys.exit(main(sys.argv[2:]))
