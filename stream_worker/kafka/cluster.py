@@ -125,6 +125,7 @@ class Cluster:
     def topics(self, names: list[str], seconds: float = REQUEST_SECONDS) -> dict[str, Topic | None]:
         """None stands for a topic that does not exist."""
         found: dict[str, Topic | None] = dict.fromkeys(names)
+        self._look_again(names[0], seconds)
         futures = self.admin.describe_topics(
             TopicCollection(list(found)),
             request_timeout=seconds,
@@ -190,14 +191,18 @@ class Cluster:
     def _offsets(
         self, topic: str, partitions: Iterable[int], spec: Any, stable: bool, timeout: float
     ) -> list[int]:
-        # The admin client would go on asking a leader that has died, so have it look again.
-        self.admin.list_topics(topic, timeout)
+        self._look_again(topic, timeout)
         wanted = [TopicPartition(topic, partition) for partition in partitions]
         level = IsolationLevel.READ_COMMITTED if stable else IsolationLevel.READ_UNCOMMITTED
         futures = self.admin.list_offsets(
             dict.fromkeys(wanted, spec), isolation_level=level, request_timeout=timeout
         )
         return [futures[partition].result().offset for partition in wanted]
+
+    def _look_again(self, topic: str, seconds: float) -> None:
+        """The admin client would go on asking a leader or a controller that has died. This is the
+        one question that any broker may answer, and it names both anew."""
+        self.admin.list_topics(topic, seconds)
 
     def _client(
         self, kind: Callable[..., Client], defaults: dict[str, Any], rules: dict[str, Any]
