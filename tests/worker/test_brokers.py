@@ -1,6 +1,7 @@
 """Exactly once when brokers fail. These need brokers of their own."""
 
 import signal
+import time
 
 from testbed.broker import LocalKafka
 from tests.worker.deployment import Deployment
@@ -13,7 +14,10 @@ def test_broker_restart_changes_nothing_and_a_stop_without_it_ends_in_time(tmp_p
         leaving = deployment.start("--stop-timeout", "2s", state="b")
         leaving.wait_until_ready()
         deployment.wait_for_progress()
-        kafka.kill(how=signal.SIGTERM)
+        # A lone broker that stops while it ends a transaction can leave the offsets hanging.
+        with steady.paused(), leaving.paused():
+            time.sleep(1)
+            kafka.kill(how=signal.SIGTERM)
         leaving.signal(signal.SIGTERM)
         assert leaving.process.wait(timeout=15) in (0, 1)
         kafka.start()
