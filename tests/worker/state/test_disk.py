@@ -15,9 +15,10 @@ STATIC = ("--instance-id", "one")
 
 
 def checkpoint_files(folder):
+    """Without those that were truncated to nothing before, and cannot be damaged further."""
     files = sorted(folder.rglob("*.checkpoint"))
     assert files
-    return files
+    return [it for it in files if it.stat().st_size]
 
 
 def truncate(folder, chance):
