@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from stream_worker.settings.detection import MAX_BUCKETS
 from stream_worker.settings.sources import SPECS
 from tests.containers.locked_down import finish, locked_down
 
@@ -45,6 +46,7 @@ def test_no_detector_compiles_anything(shell, cpu):
         for emit, flag in (("edges", "edge-detector"), ("alerts", "graph-detector"))
         for name in choices(flag.replace("-", "_"))
     ]
+    commands += [f"head -9 /tmp/log | traced score - --buckets {MAX_BUCKETS}"]
     commands += ["traced demo", "traced evaluate /tmp/log"]  # demo runs the worker's own loop
     compiled = shell("\n".join([f"export NUMBA_CPU_NAME={cpu}", TRACED, *commands]))
     assert dict(zip(commands, map(json.loads, compiled), strict=True)) == {
