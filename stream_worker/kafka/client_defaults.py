@@ -21,8 +21,7 @@ PRODUCER = {
 CONSUMER = {
     "fetch.queue.backoff.ms": 5,
     "fetch.wait.max.ms": 50,
-    # These count compressed bytes, and a fetched record takes some 400 bytes of memory.
-    "max.partition.fetch.bytes": 262_144,
+    # This counts compressed bytes, and a fetched record takes some 400 bytes of memory.
     "fetch.max.bytes": 1_048_576,
     "queued.min.messages": 100_000,
     "queued.max.messages.kbytes": 16_384,

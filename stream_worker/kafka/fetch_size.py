@@ -1,7 +1,8 @@
 """How much a consumer asks for at once, going by how far its records unpack."""
 
-import zlib
 from collections.abc import Iterable
+
+from isal import isal_zlib
 
 from stream_worker.kafka.consumed import Records
 
@@ -40,7 +41,8 @@ class FetchSize:
             if len(self._sample) >= _SAMPLE_BYTES:
                 held = len(self._sample) + _RECORD_BYTES * self._count
                 limit = _WIDE_BELOW if self.rules else _NARROW_ABOVE
-                self.rules = _NARROW if held > limit * len(zlib.compress(self._sample, 1)) else {}
+                compressed = len(isal_zlib.compress(self._sample, 1))
+                self.rules = _NARROW if held > limit * compressed else {}
                 self._sample, self._count = bytearray(), 0
                 self._skip = _BETWEEN_SAMPLES
                 return

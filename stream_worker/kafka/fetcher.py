@@ -19,7 +19,7 @@ from stream_worker.kafka.stall_watch import StallWatch
 log = logging.getLogger(__name__)
 
 _MOST_RECORDS = 10_000
-_MOST_BYTES = 2_000_000
+_MOST_BYTES = 4_000_000
 _FEEDING_SECONDS = 0.05
 
 
