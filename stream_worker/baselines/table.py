@@ -46,17 +46,16 @@ class BoundedTable:
 
     def state(self) -> State:
         keys, entries, _ = self.slots
-        return {"keys": keys.tobytes(), **records_state(entries)}
+        return {"keys": keys.copy(), **records_state(entries)}
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Under a lower limit than the state was made with, the least used entries are lost."""
+        """It takes over the state's entries, so a state can be restored only once. Under a lower
+        limit than the state was made with, the least used entries are lost."""
         stored = np.frombuffer(state["keys"], np.uint64)
-        keys, entries, room = self.slots = self._empty(len(stored) // WAYS)
-        keys[:], entries.view(np.uint8)[:] = (
-            stored,
-            stored_records(state, self._entry).view(np.uint8),
-        )
+        keys, _, room = self._empty(len(stored) // WAYS)
+        keys[:] = stored
         room -= np.count_nonzero(keys)
+        self.slots = keys, np.require(stored_records(state, self._entry), requirements="W"), room
         if len(keys) > WAYS * self._most_sets:
             self._resize(self._most_sets)
 
@@ -87,15 +86,16 @@ class BoundedTable:
 
 def records_state(records: Any) -> State:
     """With their layout, so that a release with other fields can read them."""
-    return {"entries": records.tobytes(), "fields": records.dtype.descr}
+    return {"entries": records.view(np.uint8).copy(), "fields": records.dtype.descr}
 
 
 def stored_records(state: Mapping[str, Any], wanted: np.dtype[Any]) -> Any:
-    """Read-only. A field that was not stored is 0, and one that is not wanted is left out."""
+    """May be a view of the state. A field that was not stored is 0, and one that is not wanted is
+    left out."""
     layout = np.dtype([(name, kind, *map(tuple, shape)) for name, kind, *shape in state["fields"]])
     stored = np.frombuffer(state["entries"], layout)
     if layout == wanted:
-        return stored
+        return stored.view(wanted)
     records = np.zeros(len(stored), wanted)
     for name in set(layout.names or ()) & set(wanted.names or ()):
         records[name] = stored[name]

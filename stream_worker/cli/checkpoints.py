@@ -1,7 +1,6 @@
 """`checkpoints`: lists and verifies those on disk and, given brokers, those in the topic."""
 
 import json
-import zlib
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any
 
@@ -49,7 +48,7 @@ def _describe(place: str, checkpoint: "Checkpoint | ValueError") -> dict[str, An
         if isinstance(checkpoint, ValueError):
             raise checkpoint
         checkpoint.state()
-    except (ValueError, zlib.error) as error:
+    except ValueError as error:
         return {"status": f"damaged: {error}", "place": place}
     return {
         "topic": checkpoint.topic,

@@ -20,7 +20,7 @@ from stream_worker.worker.tasks.assignment import AssignedTasks
 from stream_worker.worker.timer import Timer
 from stream_worker.worker.topic_watch import TopicWatch
 
-_START_INTERVAL = 50 * MILLISECOND
+_START_INTERVAL = 10 * MILLISECOND
 _TOPICS_INTERVAL = 3 * SECOND
 _LONGEST_PROGRESS_INTERVAL = 5 * SECOND
 _LOOKS_PER_TIMEOUT = 4

@@ -19,6 +19,7 @@ from stream_worker.settings.detection import Detection
 from stream_worker.worker.state.codec import decode_state, encode_state
 from testbed.planted import MINUTE, hosts, naming, plant, traffic
 from tests.alerts.networks import SERVERS, at, office, on
+from tests.states import uncompressed
 
 SLOT = MINUTE // 6
 DAY = 1440 * MINUTE
@@ -133,7 +134,7 @@ def test_storm_of_incidents_is_bounded_in_state_payload_and_alerts():
     alerts = [it for slot, payload in slots for it in alerter.observe_slot(slot, [payload])]
     assert 10 <= len({it.incident for it in told(alerts)}) <= 50
     assert max(len(payload) for _, payload in slots) < 20_000
-    assert len(encode_state(alerter.state())) < 400_000
+    assert len(uncompressed(alerter.state())) < 400_000
 
 
 def test_dense_windows_stay_surprising():

@@ -11,6 +11,7 @@ from stream_worker.settings.detection import Detection
 from stream_worker.worker.state.codec import decode_state, encode_state
 from testbed.planted import MINUTE, hosts, plant, traffic
 from tests.alerts.networks import CLIENTS, SERVERS, at, office, on
+from tests.states import uncompressed
 
 
 def measure(rows):
@@ -70,7 +71,7 @@ def test_batches_and_restarts_change_no_bit():
         state = encode_state(surprise.state())
     for whole, *pieces in zip(measure(rows), *parts, strict=True):
         assert np.array_equal(whole, np.concatenate(pieces))
-    assert len(state) < 4 * 2**20
+    assert len(uncompressed(surprise.state())) < 4 * 2**20
 
 
 def test_the_unit_of_weight_does_not_matter():

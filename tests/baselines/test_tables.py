@@ -11,9 +11,9 @@ from stream_worker.baselines.surprise import TOO_MUCH_PRESSURE, EdgeSurprise
 from stream_worker.records.edges import Edges
 from stream_worker.records.hosts import canonical
 from stream_worker.settings.alerting import PRIVATE_RANGES, Alerting
-from stream_worker.worker.state.codec import encode_state
 from testbed.planted import hosts
 from tests.alerts.networks import at
+from tests.states import uncompressed
 
 MEGABYTE = 2**20
 
@@ -63,7 +63,7 @@ def test_memory_keeps_to_the_setting_and_pressure_tells_when_that_is_too_little(
         for it in range(3000)
     ]
     crowded, roomy = (learnt(Edges.from_rows(waves, 1), it)[0] for it in (1, 32))
-    assert len(encode_state(crowded.state())) < 1.01 * MEGABYTE
+    assert len(uncompressed(crowded.state())) < 1.01 * MEGABYTE
     assert crowded.pressure > TOO_MUCH_PRESSURE > 4 * roomy.pressure
 
 
@@ -82,5 +82,5 @@ def test_memory_can_be_lowered_and_raised_on_a_restart():
         later = learnt(edges[1500:], megabytes, first.state())[1]
         assert np.array_equal(later.surprise, whole.surprise[1500:])
     many = learnt(regulars(20_000, 1), 32)[0].state()
-    assert len(encode_state(many)) > 2 * MEGABYTE
-    assert len(encode_state(learnt(edges[:1], 1, many)[0].state())) < 1.01 * MEGABYTE
+    assert len(uncompressed(many)) > 2 * MEGABYTE
+    assert len(uncompressed(learnt(edges[:1], 1, many)[0].state())) < 1.01 * MEGABYTE

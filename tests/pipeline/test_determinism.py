@@ -12,6 +12,7 @@ from stream_worker.settings.detection import Detection
 from stream_worker.worker.state.codec import decode_state, encode_state
 from tests.commands import assert_valid
 from tests.pipeline.streams import HOUR, cuts, edges_of, run, steady, unruly
+from tests.states import uncompressed
 
 
 @pytest.mark.parametrize("partitions", [1, 3])
@@ -36,7 +37,7 @@ def test_batches_submitted_ahead_to_the_threads_give_what_one_by_one_gives(
 
     def output(scorer, scored):
         lines = [it.encode(it.rows(min_surprise)).data for it in scored]
-        return lines, [it.encode() for it in scorer.take_summaries()], encode_state(scorer.state())
+        return lines, [it.encode() for it in scorer.take_summaries()], uncompressed(scorer.state())
 
     plain, ahead = (Scorer(Detection(), alerting, 0) for _ in range(2))
     expected = output(plain, map(plain.score, batches))

@@ -8,8 +8,8 @@ from stream_worker.pipeline.summaries import Summary
 from stream_worker.settings.alerting import Alerting
 from stream_worker.settings.detection import Detection
 from stream_worker.units import SECOND
-from stream_worker.worker.state.codec import encode_state
 from tests.pipeline.streams import DAY, HOUR, START, edges_of, encoded, steady
+from tests.states import uncompressed
 
 LATER = START + 100 * DAY
 """A wall time at which the test's events are long past."""
@@ -46,7 +46,7 @@ def test_partition_that_is_behind_is_waited_for_in_bounded_memory():
     assert group.score(1, steady(600), LATER) == []
     assert group.score(0, steady(21 * DAY, step=100), LATER) == []
     assert group.merger.open_windows <= 2
-    assert len(encode_state(group.merger.state())) < 200_000
+    assert len(uncompressed(group.merger.state())) < 200_000
     closed = group.score(1, steady(DAY, START + 600, step=100), LATER + 1)
     assert [it["edges"] for it in closed[2:]] == [6] * (len(closed) - 2)
     assert len(closed) > 280

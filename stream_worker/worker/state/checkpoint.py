@@ -2,14 +2,13 @@
 
 import hashlib
 import struct
-import zlib
 from dataclasses import dataclass
 from typing import Self
 
 import orjson
 
 from stream_worker.state import State
-from stream_worker.worker.state.codec import decode_state, decompressed, state_pieces
+from stream_worker.worker.state.codec import decode_state, encode_state
 from stream_worker.worker.state.compatibility import is_of_detection
 from stream_worker.worker.state.migration import migrated
 from stream_worker.worker.state.offset_metadata import OffsetMetadata, too_new
@@ -41,15 +40,13 @@ class Checkpoint:
     def of(
         cls, topic: str, partition: int, metadata: OffsetMetadata, at: float, state: State
     ) -> Self:
-        compressor = zlib.compressobj(1)  # piece by piece, to spare a copy of the whole state
-        body = b"".join([*map(compressor.compress, state_pieces(state)), compressor.flush()])
         is_detection = is_of_detection(metadata.settings)
         version = CHECKPOINT_VERSION if is_detection else _REPARTITIONER_VERSION
-        return cls(topic, partition, metadata, at, body, version)
+        return cls(topic, partition, metadata, at, encode_state(state), version)
 
     def state(self) -> State:
         """In today's form, whichever release wrote it."""
-        state = decode_state(decompressed(self.body))
+        state = decode_state(self.body)
         return migrated(state, self.version) if self.version < CHECKPOINT_VERSION else state
 
     def encode(self) -> bytes:
@@ -63,14 +60,13 @@ class Checkpoint:
         """Raises ValueError if it is damaged, and StateError if a newer release wrote it."""
         if len(data) < _HEAD.size + _DIGEST_BYTES or not data.startswith(_MAGIC):
             raise ValueError("it is cut short, or no checkpoint")
-        data, digest = data[:-_DIGEST_BYTES], data[-_DIGEST_BYTES:]
-        if hashlib.sha256(data).digest() != digest:
+        if hashlib.sha256(memoryview(data)[:-_DIGEST_BYTES]).digest() != data[-_DIGEST_BYTES:]:
             raise ValueError("its checksum does not match")
         _, version, length = _HEAD.unpack_from(data)
         if version > CHECKPOINT_VERSION:
             raise too_new("A checkpoint has", version)
         header = orjson.loads(data[_HEAD.size : _HEAD.size + length])
         metadata = OffsetMetadata.from_dict(header["bookmark"])
-        body = data[_HEAD.size + length :]
+        body = data[_HEAD.size + length : -_DIGEST_BYTES]
         place = header["topic"], header["partition"]
         return cls(*place, metadata, header["written_at"], body, version)

@@ -1,18 +1,20 @@
-"""A State as bytes: a JSON tree, then the raw arrays it points to. Decoding runs no code."""
+"""A State as a zlib stream: a JSON tree, then the arrays it points to. Decoding runs no code.
 
-import math
-import zlib
-from collections.abc import Mapping
+ISA-L reads and writes the stream, since a takeover waits for the one and the loop for the other.
+"""
+
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import orjson
+from isal import igzip_lib, isal_zlib
+from numpy.typing import NDArray
 
 from stream_worker.state import State
 
 _BLOB = "$blob"
-_HIGHEST_RATIO = 1032
-"""That zlib can reach."""
+_STEP_BYTES = 1 << 20
 
 
 def encode_state(state: Mapping[str, Any]) -> bytes:
@@ -20,11 +22,12 @@ def encode_state(state: Mapping[str, Any]) -> bytes:
     >>> decode_state(encode_state({"tick": 3, "counts": np.ones(2), "names": [b"a"]}))
     {'tick': 3, 'counts': array([1., 1.]), 'names': [b'a']}
     """
-    return b"".join(state_pieces(state))
+    compressor = isal_zlib.compressobj(1)  # piece by piece, to spare a copy of the whole state
+    return b"".join([*map(compressor.compress, state_pieces(state)), compressor.flush()])
 
 
 def state_pieces(state: Mapping[str, Any]) -> list[bytes | memoryview]:
-    """`encode_state`, before it is joined."""
+    """What `encode_state` compresses: the sizes of the other pieces, the tree, and its blobs."""
     blobs: list[bytes | memoryview] = []
 
     def set_aside(value: object) -> object:
@@ -43,37 +46,59 @@ def state_pieces(state: Mapping[str, Any]) -> list[bytes | memoryview]:
     return [sizes.tobytes(), tree, *blobs]
 
 
-def decompressed(body: bytes) -> bytes:
-    """An encoded state begins with its sizes. Knowing their sum spares zlib a copy of it all."""
-    count = int.from_bytes(zlib.decompressobj().decompress(body, 4), "little")
-    head = zlib.decompressobj().decompress(body, 4 * (count + 2))
-    size = len(head) + int(np.frombuffer(head, "<u4")[1:].sum(dtype=np.int64))
-    return zlib.decompress(body, bufsize=min(size, _HIGHEST_RATIO * len(body)))
-
-
 def decode_state(data: bytes) -> State:
     """The arrays are fresh and writable. Raises ValueError on bytes that are no State."""
-    sizes = np.frombuffer(data, "<u4", int.from_bytes(data[:4], "little") + 1, 4).tolist()
-    at = 4 * (len(sizes) + 1)
-    if at + sum(sizes) != len(data):
-        raise ValueError("its length is wrong")
-    pieces = []
-    for size in sizes:
-        pieces.append(memoryview(data)[at : at + size])
-        at += size
-    state: State = _fill(orjson.loads(pieces[0]), pieces)
+    try:
+        stream = _Stream(data)
+        count = int.from_bytes(stream.read(4), "little")
+        tree_size, *sizes = np.frombuffer(stream.read(4 * (count + 1)), "<u4").tolist()
+        blobs = enumerate(sizes)
+        state: State = _fill(orjson.loads(stream.read(tree_size)), stream, blobs)
+        if next(blobs, None) or not stream.has_ended():
+            raise ValueError("its length is wrong")
+    except igzip_lib.IsalError as error:  # type: ignore[misc]  # its stub has an instance
+        raise ValueError(f"it does not decompress: {error}") from None
     return state
 
 
-def _fill(node: Any, pieces: list[memoryview]) -> Any:
+class _Stream:
+    def __init__(self, data: bytes) -> None:
+        self._decompressor = igzip_lib.IgzipDecompressor(igzip_lib.DECOMP_ZLIB)
+        self._unread = data
+
+    def read(self, size: int) -> bytes:
+        if len(piece := self._read_up_to(size)) < size:
+            raise ValueError("it is cut short")
+        return piece
+
+    def read_array(self, size: int) -> NDArray[np.uint8]:
+        """Straight to its place, since fresh memory for a copy costs as much as decompressing."""
+        array = np.empty(size, np.uint8)
+        for at in range(0, size, _STEP_BYTES):
+            array.data[at : at + _STEP_BYTES] = self.read(min(_STEP_BYTES, size - at))
+        return array
+
+    def has_ended(self) -> bool:
+        return not self._read_up_to(1) and self._decompressor.eof
+
+    def _read_up_to(self, size: int) -> bytes:
+        if not size or self._decompressor.eof:
+            return b""
+        data, self._unread = self._unread, b""
+        return self._decompressor.decompress(data, size)
+
+
+def _fill(node: Any, stream: _Stream, blobs: Iterator[tuple[int, int]]) -> Any:
+    """The blobs follow in the order in which the tree names them."""
     if isinstance(node, list):
-        return [_fill(item, pieces) for item in node]
+        return [_fill(item, stream, blobs) for item in node]
     if not isinstance(node, dict):
         return node
     if _BLOB not in node:
-        return {key: _fill(value, pieces) for key, value in node.items()}
-    blob = pieces[node[_BLOB] + 1]
+        return {key: _fill(value, stream, blobs) for key, value in node.items()}
+    number, size = next(blobs, (None, 0))
+    if number != node[_BLOB]:
+        raise ValueError("its blobs are out of order")
     if "type" not in node:
-        return bytes(blob)
-    shape = node["shape"]
-    return np.frombuffer(blob, node["type"], math.prod(shape)).reshape(shape).copy()
+        return stream.read(size)
+    return stream.read_array(size).view(node["type"]).reshape(node["shape"])

@@ -8,8 +8,8 @@ from stream_worker.worker.state.offset_metadata import OffsetMetadata
 
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 30 * SECOND, HOUR
 """Without --checkpoint-interval. The input's retention has to cover the longest."""
-BYTES_FOR_A_RECORD = 400
-"""Fetching and loading so much of a checkpoint takes longer than replaying a record does."""
+BYTES_FOR_A_RECORD = 600
+"""Loading so much of a checkpoint takes about as long as replaying a record does."""
 _LONG_RECORD = 2000
 """Bytes. A longer one counts as several."""
 
@@ -17,8 +17,8 @@ _LONG_RECORD = 2000
 class ReplayCost(NamedTuple):
     """What a task has read since its last checkpoint, against that checkpoint's size.
 
-    The next is due once replaying would take a good part of the time that loading does. So the
-    bytes written follow the input's rate, and not the size of the state.
+    The next is due once replaying would take as long as loading does. So the bytes
+    written follow the input's rate, and not the size of the state.
     """
 
     offset: int

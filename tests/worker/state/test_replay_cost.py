@@ -12,7 +12,7 @@ from stream_worker.settings.kafka import Connection, Topics
 from stream_worker.units import HOUR, MINUTE, SECOND
 from stream_worker.worker.state.checkpoint import Checkpoint
 from stream_worker.worker.state.offset_metadata import OffsetMetadata
-from stream_worker.worker.state.replay_cost import ReplayCost
+from stream_worker.worker.state.replay_cost import BYTES_FOR_A_RECORD, ReplayCost
 from stream_worker.worker.state.topic_store import TopicStore, has_all
 from tests.commands import stream_worker
 from tests.worker.deployment import Deployment, wait_until
@@ -26,22 +26,22 @@ def later(offsets=0, edges=0):
     return replace(SAVED, offset=SAVED.offset + offsets, edges=SAVED.edges + edges)
 
 
-def test_day_at_30_edges_a_second_on_4_full_partitions_takes_about_a_gigabyte():
+def test_day_at_30_edges_a_second_on_4_full_partitions_takes_under_two_gigabytes():
     cost, saved_at, written = ReplayCost.since(FULL, SAVED), 0, 0
     for second in range(0, 86_400, 2):
         now = later(second * 15 // 2, second * 15 // 2)
         if cost.is_high(now, (second - saved_at) * SECOND, log_start=0):
             cost, saved_at = ReplayCost.since(replace(FULL, metadata=now), now), second
             written += 4 * len(FULL.body)
-    assert 1.0e9 < written < 1.1e9
+    assert 1.5e9 < written < 1.6e9
 
 
 @pytest.mark.parametrize(
     ("now", "size", "age", "log_start", "is_high"),
     [
-        (later(12_000, 12_000), 6_000_000, 59 * MINUTE, 0, False),
-        (later(13, 13_000), 0, 0, 0, True),  # packed
-        (later(13_000, 5), 0, 0, 0, True),  # mostly other logs
+        (later(8_000, 8_000), 4_000_000, 59 * MINUTE, 0, False),
+        (later(9, 9_000), 0, 0, 0, True),  # packed
+        (later(9_000, 5), 0, 0, 0, True),  # mostly other logs
         (later(30, 30), 30_000_000, 0, 0, True),  # very long
         (later(1, 1), 0, HOUR, 0, True),
         (later(400, 400), 0, 0, 500, False),
@@ -68,7 +68,7 @@ def test_quiet_partition_waits_for_enough_edges_or_for_retention(brokers, tmp_pa
     with Deployment(brokers, tmp_path, partitions=1) as deployment:
         deployment.send(itertools.islice(connections, 4000))
         deployment.backfill()
-        worth = len(saved().body) // 400
+        worth = len(saved().body) // BYTES_FOR_A_RECORD
         worker = deployment.start("--instance-id", "one", **paced)
         send(worth // 2)
         assert saved().metadata.offset == 4000
