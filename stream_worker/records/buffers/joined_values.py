@@ -13,7 +13,7 @@ class JoinedValues(Sequence[bytes | None]):
     """Each is followed by a newline.
 
     >>> values = JoinedValues.of([b"a", None, b"b\\nc"])
-    >>> values.lines.data, values[1:]
+    >>> values.lines.data, list(values[1:])
     (b'a\\n\\nb\\nc\\n', [None, b'b\\nc'])
     """
 
@@ -42,16 +42,25 @@ class JoinedValues(Sequence[bytes | None]):
     @overload
     def __getitem__(self, index: int) -> bytes | None: ...
     @overload
-    def __getitem__(self, index: slice) -> list[bytes | None]: ...
-    def __getitem__(self, index: int | slice) -> bytes | list[bytes | None] | None:
+    def __getitem__(self, index: slice) -> "JoinedValues": ...
+    def __getitem__(self, index: int | slice) -> "bytes | JoinedValues | None":
         chosen = range(len(self))[index]
-        if isinstance(chosen, range):
-            return [self[it] for it in chosen]
-        start, end = self.ends[chosen - 1] if chosen else 0, self.ends[chosen]
-        return None if self._tombstones[chosen] else self.lines.array[start : end - 1].tobytes()
+        if isinstance(chosen, int):
+            start, end = self._start_of(chosen), self.ends[chosen]
+            return None if self._tombstones[chosen] else self.lines.array[start : end - 1].tobytes()
+        if not chosen or chosen.step != 1:
+            return JoinedValues.of([self[it] for it in chosen])
+        rows = slice(chosen.start, chosen.stop)
+        start, end = self._start_of(rows.start), self._start_of(rows.stop)
+        lines = LineBuffer(end - start)
+        lines.array[: lines.size] = self.lines.array[start:end]
+        return JoinedValues(lines, self.ends[rows] - start, self._tombstones[rows])
 
     def __iter__(self) -> Iterator[bytes | None]:
         data, start = self.lines.data, 0
         for end, is_tombstone in zip(self.ends.tolist(), self._tombstones.tolist(), strict=True):
             yield None if is_tombstone else data[start : end - 1]
             start = end
+
+    def _start_of(self, index: int) -> int:
+        return int(self.ends[index - 1]) if index else 0
