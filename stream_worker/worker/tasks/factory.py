@@ -1,6 +1,7 @@
 """Makes the tasks of a worker's partitions from what their last owners committed."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -31,11 +32,11 @@ _SETTLING_SECONDS = 1.0
 
 class TaskFactory:
     """Reads and never writes. A method raises NotYet or a KafkaException if it is to be called
-    again later, and StateError if the task cannot go on."""
+    again later, and StateError if the task cannot go on. Two threads may call it at once."""
 
     def __init__(self, context: Context, consumer: Consumer) -> None:
         """`consumer` is in the group's name, and no member of it."""
-        self._context, self._consumer = context, consumer
+        self._context, self._consumer, self._consumer_lock = context, consumer, threading.Lock()
         self._settings, self._topics = context.settings, context.topics
         self._cluster, self._recovery = context.cluster, context.recovery
 
@@ -157,7 +158,8 @@ class TaskFactory:
             log.warning("%s: starting from scratch, as --reset-state asks", start.source)
 
     def _settled(self, topic: Topic, partitions: list[int]) -> list[TopicPartition]:
-        return settled_commits(self._consumer, topic.name, partitions, _SETTLING_SECONDS)
+        with self._consumer_lock:
+            return settled_commits(self._consumer, topic.name, partitions, _SETTLING_SECONDS)
 
     def _logs(self, topic: Topic, partitions: list[int]) -> list[LogRange]:
         return log_ranges(self._cluster, topic.name, partitions)

@@ -1,4 +1,4 @@
-"""Recovers tasks in a background thread, so that the running ones do not wait."""
+"""Recovers tasks in the background, so that the running ones do not wait."""
 
 import logging
 import threading
@@ -12,6 +12,7 @@ from confluent_kafka import KafkaException
 from stream_worker.kafka.cluster import Topic
 from stream_worker.kafka.coordinator import may_hold
 from stream_worker.kafka.failures import is_permanent
+from stream_worker.kafka.producer import in_background
 from stream_worker.units import SECOND, in_seconds
 from stream_worker.worker.memory import release_memory
 from stream_worker.worker.tasks.factory import TaskFactory
@@ -87,8 +88,7 @@ class TaskLoader:
         self.repartitioner_partition = runs_with = group.repartitioner_partition
         if runs_with not in self.held:
             self._remaining.discard(REPARTITIONER)
-        for topic, partitions in self._batches(group):
-            self._attempt(partial(self._load_scorers, factory, topic, partitions))
+        self._load_two_at_a_time(factory, list(self._batches(group)))
         if MERGER in self._remaining:
             self._attempt(lambda: self._deliver(MERGER, factory.merger()))
         if REPARTITIONER in self._remaining:
@@ -115,6 +115,22 @@ class TaskLoader:
                 ):
                     yield topic, batch
                     batch, edges = [], 0
+
+    def _load_two_at_a_time(
+        self, factory: TaskFactory, batches: list[tuple[Topic, list[int]]]
+    ) -> None:
+        """One waits for the brokers or decompresses, and neither needs the global lock."""
+        unclaimed = iter(batches)
+
+        def load() -> None:
+            for topic, partitions in unclaimed:
+                self._attempt(partial(self._load_scorers, factory, topic, partitions))
+
+        other = in_background(load)
+        try:
+            load()
+        finally:
+            other.result()
 
     def _load_scorers(self, factory: TaskFactory, topic: Topic, partitions: list[int]) -> None:
         release_memory()
