@@ -71,7 +71,7 @@ def read_all(deployment, bulk):
             for partition, records, position, at_end in fetcher.fetch(0.02):
                 times = map(records.time_of, range(len(records.values)))
                 assert isinstance(records.values, JoinedValues) == bulk
-                assert records.values[:] == list(records.values)
+                assert list(records.values[:]) == list(records.values)
                 rows[partition] += zip(records.offsets, records.values, times, strict=True)
                 if at_end and position >= ends[partition]:
                     positions[partition] = position

@@ -17,10 +17,12 @@ STEP = 10 * MILLISECOND
 class Parts:
     """Stands for all the loop's parts, and keeps the milliseconds at which things were done."""
 
-    fetch_share, backoff, partitions, joined, is_blocked = 1.0, 0, frozenset({0}), True, False
+    fetch_share, partitions, joined, is_blocked = 1.0, frozenset({0}), True, False
+    backoff = 40 * MILLISECOND
 
     def __init__(self, seconds, limit=10**9, failing=()):
         self.clock, self.stop = ManualClock(), threading.Event()
+        self.stop.wait = self.sleep
         self.until, self.limit, self.failing = seconds * SECOND, limit, set(failing)
         self.running, self.records, self.committed = False, 0, 0
         self.at = SimpleNamespace(commit=[], start=[], idle=[], topics=[])
@@ -39,6 +41,9 @@ class Parts:
     @property
     def room(self):
         return self.limit - self.records
+
+    def sleep(self, seconds):
+        self.clock.elapsed += round(seconds * SECOND)
 
     def start(self, _):
         starts, self.running = not self.running, True
