@@ -129,3 +129,30 @@ def test_silent_partition_sends_the_others_reports_to_disk_and_loses_none():
     rows = [("lone", "s", ts) for *_, ts in steady(40 * HOUR, step=60)]
     batches = cuts(len(rows), random.Random(0))
     assert run(rows, 4, batches).graphs == run(rows, 1).graphs
+
+
+def clocks_told_on_stepping_back(minutes, cut):
+    edges, scorer = (
+        edges_of([("a", "b", 60 * it) for it in minutes]),
+        Scorer(Detection(), Alerting(), 0),
+    )
+    for batch in filter(len, (edges[:cut], edges[cut:])):
+        scorer.score(batch)
+    return [it.clock for it in scorer.take_summaries() if it.kind == "clock"]
+
+
+def test_record_that_refutes_a_leap_and_steps_back_tells_the_time_before_the_leap():
+    minutes = [1002, 994, 1014, 994, 986]
+    times = edges_of([("a", "b", 60 * it) for it in minutes]).time
+    for cut in range(len(minutes)):
+        assert clocks_told_on_stepping_back(minutes, cut)[-2] == times[0], cut
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_cut_changes_what_a_clock_that_steps_back_tells(seed):
+    chance, minutes = random.Random(seed), [1000]
+    while len(minutes) < 60:
+        minutes.append(minutes[-1] + chance.choice([0, 1, 2, -20, 20, -8]))
+    told = [clocks_told_on_stepping_back(minutes, cut) for cut in range(len(minutes))]
+    assert told[0]
+    assert told == [told[0]] * len(told)

@@ -149,7 +149,7 @@ class Scorer:
         self._summaries += self._summarizer.flush(self.clock.trusted)
 
     def _submit(self, edges: Edges, min_surprise: float | None) -> None:
-        batch, reached = Scored.blank(edges, self.partition, self.sequence), self.clock.trusted
+        batch, trusted = Scored.blank(edges, self.partition, self.sequence), self.clock.trusted
         turn, waiting = Turn.NONE, list[Stretch]()
         if self._undo:
             self._before_trial, self._undo = undone(self._learnt(), self._undo), None
@@ -159,10 +159,11 @@ class Scorer:
                 self._start(batch, waiting, min_surprise)
                 self._settle()
                 self._before_trial, waiting = self._learnt(), []
+            reached = trusted  # one record can end a trial and then step back
             if len(stretch.clock):
                 waiting.append(stretch)
                 reached = int(stretch.clock[-1])
-            turn = stretch.turn
+            turn, trusted = stretch.turn, self.clock.trusted
             if turn == Turn.TRIAL or (turn == Turn.CONFIRMED and self._before_trial is None):
                 continue
             self._start(batch, waiting, min_surprise)
