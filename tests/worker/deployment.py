@@ -236,7 +236,10 @@ class Deployment:
         for name, emit in OUTPUTS.items():
             expected = score(self.log_path, "--emit", emit, "--partitions", self.partitions, *flags)
             assert expected, f"the traffic gave no {name} to compare"
-            found[name] = Differences.between(expected, self.read(name))
+            found[name] = Differences.between(expected, written := self.read(name))
+            if any(found[name]):  # the topic goes with its broker
+                lines = (orjson.dumps(it) + b"\n" for it in written)
+                (self.folder / f"written-{name}.jsonl").write_bytes(b"".join(lines))
         return found
 
     def finish(self, *flags, **options):
