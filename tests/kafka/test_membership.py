@@ -8,19 +8,12 @@ from stream_worker.kafka.topics import ensure
 from stream_worker.settings.kafka import Connection, Running, Topics
 from stream_worker.settings.sources import Settings
 from stream_worker.units import MINUTE
-from stream_worker.wall_clock import WallClock
+from tests.worker.manual_clock import ManualClock
 from tests.worker.worker_process import wait_until
 
 
-class ClockThatSkips(WallClock):
-    skipped = 0
-
-    def monotonic(self):
-        return super().monotonic() + self.skipped
-
-
 def test_member_whose_first_join_is_lost_joins_anew(brokers, monkeypatch):
-    name, clock = f"join-{uuid.uuid4().hex}", ClockThatSkips()
+    name, clock = f"join-{uuid.uuid4().hex}", ManualClock()
     cluster = Cluster(Connection(brokers=brokers))
     ensure(cluster, [TopicSpec(name, 2)], 1)
     settings = Settings(topics=Topics(group=name), running=Running(group_protocol="consumer"))
@@ -29,6 +22,6 @@ def test_member_whose_first_join_is_lost_joins_anew(brokers, monkeypatch):
         member = GroupMember(cluster, settings, name, Counter(), clock, lambda *_: None)
     member.poll()
     assert not member.joined
-    clock.skipped = MINUTE
+    clock.elapsed = MINUTE
     wait_until(lambda: member.poll() or member.partitions == {0, 1}, "the assignment", seconds=25)
     member.close()
