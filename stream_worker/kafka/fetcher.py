@@ -34,13 +34,14 @@ class Fetched(NamedTuple):
     """The next offset to read. At the end of the log it is past any transaction marker."""
     at_end: bool
 
-    def split(self, count: int) -> tuple["Fetched", "Fetched"]:
-        """The first `count` records, and the rest."""
-        records, before = self.records, self
-        if count < len(records.offsets):
-            position = int(records.offsets[count])
-            before = Fetched(self.partition, records.rows(slice(count)), position, False)
-        return before, self._replace(records=records.rows(slice(count, None))) if count else self
+    def first(self, count: int) -> "Fetched":
+        if count >= len(self.records.offsets):
+            return self
+        position = int(self.records.offsets[count])
+        return Fetched(self.partition, self.records.rows(slice(count)), position, False)
+
+    def after(self, count: int) -> "Fetched":
+        return self._replace(records=self.records.rows(slice(count, None))) if count else self
 
 
 class Fetcher:
@@ -82,9 +83,13 @@ class Fetcher:
         own = TopicPartition(self.topic, partition)
         return LogRange(*self._consumer.get_watermark_offsets(own, cached=True))
 
+    def portion(self, share: float) -> int:
+        """So large a share of a full fetch, in records."""
+        return max(1, int(self._records * share)) if share < 1 else _MOST_RECORDS
+
     def fetch(self, timeout_seconds: float, share: float = 1.0) -> list[Fetched]:
         """At most one entry for each partition. `share` shrinks the batch."""
-        wanted = max(1, int(self._records * share))
+        wanted = min(self._records, self.portion(share))
         consumed = self._reader.read(wanted, timeout_seconds)
         fetched = [it for entry in consumed if (it := self._follow(entry))]
         if size := sum(it.records.size for it in fetched):

@@ -43,10 +43,12 @@ class TransactionSize:
             self._round_trips = 0
         may_leap, took = not self._round_trips, took - self._round_trips
         # A small transaction is slow because of the round trips, which a larger one shares out.
-        room = _QUICK if self.limit >= _FIRST else _SLOW
+        # And it may never fill, since its fetches are smaller still.
+        is_small = self.limit < _FIRST
+        room = _SLOW if is_small else _QUICK
         if took > _SLOW * self._timeout:
             self.limit = max(self.limit // 2, min(self.limit, _FEWEST))
-        elif records >= self.limit and took < room * self._timeout:
+        elif (is_small or records >= self.limit) and took < room * self._timeout:
             growth = _LEAP if may_leap and took * _LEAP**2 < room * self._timeout else 2
             self.limit = min(self.limit * growth, _MOST)
 

@@ -97,3 +97,22 @@ def test_limit_below_the_formula_is_found_and_warned_of(tmp_path, monkeypatch, l
     (finding,) = check_memory(SimpleNamespace(topic=lambda _: None), Settings())
     assert finding.status == "warning"
     assert "limited to 256 MB, but with all 4 partitions" in finding.message
+
+
+@pytest.mark.parametrize("flags", [(), ("--repartition",)])
+def test_after_an_expired_transaction_neither_a_replay_nor_a_backlog_is_read_one_by_one(
+    deployment, flags
+):
+    def send():
+        deployment.send_without_keys([EDGE % (time.time(), b"")] * 200_000)
+        deployment.sent += 200_000
+
+    worker = deployment.start("--checkpoint-interval", "1h", "--min-surprise", 100, *flags)
+    send()
+    deployment.wait_until_caught_up()
+    with worker.paused():
+        send()
+        time.sleep(7)
+    worker.wait_for_log("going back to the last commit")
+    deployment.wait_until_caught_up()
+    wait_until(lambda: worker.metric("edges_total") == 400_000, deployment.logs)

@@ -33,6 +33,15 @@ def test_after_a_transaction_has_expired_records_are_committed_one_by_one_at_fir
     assert size.fetch_share == 1
 
 
+def test_fetches_grow_back_though_no_transaction_fills():
+    size = TransactionSize(16 * SECOND)
+    size.expired()
+    for _ in range(20):
+        size.committed(0, SECOND // 100)  # as when every edge is below --min-surprise
+    assert size.fetch_share == 1
+    assert size.limit < 20_000
+
+
 def test_only_a_very_quick_commit_more_than_doubles_the_limit():
     size = TransactionSize(16 * SECOND)
     size.committed(size.limit, SECOND // 10)

@@ -185,11 +185,13 @@ class AssignedTasks:
         return sum(max(0, lag) for lag in lags)
 
     def _feed_scorers(self, fetcher: Fetcher, wait_seconds: float, share: float) -> None:
-        context = self._context
-        if fetcher.refill(wait_seconds, share) and not context.settings.running.transactional:
+        context, scorers = self._context, self.scorers
+        fetch_share = 1.0 if any(it.replaying for it in scorers.values()) else share
+        if fetcher.refill(wait_seconds, fetch_share) and not context.settings.running.transactional:
             # No abort could call these records' scores back.
-            require_same(context.cluster, [self.scorers[fetcher.partitions[0]].source.topic])
-        fetcher.feed(lambda fetched: self.scorers[fetched.partition].process(fetched))
+            require_same(context.cluster, [scorers[fetcher.partitions[0]].source.topic])
+        most = fetcher.portion(share)
+        fetcher.feed(lambda fetched: scorers[fetched.partition].process(fetched, most))
 
     def _keys(self, partitions: set[int]) -> set[int]:
         """Partitions that were added count once the worker has taken up the wider topics."""

@@ -73,7 +73,8 @@ class FanInTask(Task):
         fetcher = self._fetcher = self._fetcher or Fetcher(
             context.cluster, context.settings.topics.group, topic, self.reads_in_bulk
         )
-        most = max(_WAITING_BYTES // len(self.positions), _LEAST_SHARE)
+        # Small fetches must soon turn to the partition that the work waits for.
+        most = int(share * max(_WAITING_BYTES // len(self.positions), _LEAST_SHARE))
         for partition, offset in enumerate(self._fetched_to):
             if (size := self.waiting_bytes(partition)) > most:
                 fetcher.stop(partition)
@@ -138,9 +139,9 @@ class FanInTask(Task):
         return offset
 
     def _offer(self, fetched: Fetched) -> Fetched:
-        taken, rest = fetched.split(self.receive(fetched))
-        self._fetched_to[fetched.partition] = taken.position
-        return rest
+        count = self.receive(fetched)
+        self._fetched_to[fetched.partition] = fetched.first(count).position
+        return fetched.after(count)
 
     def _resume(self, start: StartingPoint, partitions: list[PartitionStart]) -> None:
         recovery, topic = self.context.recovery, self.source.topic

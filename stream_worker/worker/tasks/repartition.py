@@ -50,7 +50,7 @@ class RepartitionTask(FanInTask):
     def receive(self, fetched: Fetched) -> int:
         decoder = self._decoders[fetched.partition]
         decoded, count = decoder.decode(fetched)
-        taken, _ = fetched.split(count)
+        taken = fetched.first(count)
         self._queues[fetched.partition].add(taken, decoded, decoder.letters(taken, decoded))
         return count
 

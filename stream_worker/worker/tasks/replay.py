@@ -58,12 +58,12 @@ class Replay:
                 continue
             count = int(fetched.records.offsets.searchsorted(stop))
             if count:
-                decoded, taken = self._decoder.decode(fetched.split(count)[0], replaying=True)
+                decoded, taken = self._decoder.decode(fetched.first(count), replaying=True)
                 self._scorer.replay(decoded.edges)
                 self._context.metrics["replayed_edges"] += len(decoded.edges)
-                before, fetched = fetched.split(taken)
+                fetched = fetched.after(taken)
                 if taken < count:
-                    self.position = before.position
+                    self.position = int(fetched.records.offsets[0])
                     self._scorer.take_summaries()
                     return fetched
             self.position = min(stop, fetched.position)

@@ -74,15 +74,16 @@ class ScoreTask(Task):
     def baseline_pressure(self) -> float:
         return self._scorer.baseline_pressure
 
-    def process(self, fetched: Fetched) -> Fetched | None:
-        """Returns the records that it leaves for another call."""
+    def process(self, fetched: Fetched, most: int) -> Fetched | None:
+        """Returns the records that it leaves for another call. Replayed ones, which add nothing to
+        the transaction, do not count towards the `most`."""
         if replay := self._replay:
             fetched = replay.feed(fetched)
             self._follow(replay)
             self._take_up_grace()
         if self.replaying or fetched.position == self.position:
             return fetched
-        return self._go_on(fetched)
+        return self._go_on(fetched, most)
 
     def end_round(self) -> None:
         self._send(self.queue.end_round())
@@ -154,11 +155,11 @@ class ScoreTask(Task):
             self.metadata = replace(self.metadata, changed_grace=detection.grace)
             self.must_checkpoint = True
 
-    def _go_on(self, fetched: Fetched) -> Fetched | None:
+    def _go_on(self, fetched: Fetched, most: int) -> Fetched | None:
         rest = None
         if fetched.records.values:
-            decoded, count = self._decoder.decode(fetched)
-            fetched, rest = fetched.split(count)
+            decoded, count = self._decoder.decode(fetched.first(most))
+            fetched, rest = fetched.first(count), fetched.after(count)
             self._replay_cost = self._replay_cost.after_reading(fetched.records.size)
             self._decoder.account(self._decoder.letters(fetched, decoded), decoded.skipped)
             if len(decoded.edges):

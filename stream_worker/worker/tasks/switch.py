@@ -76,8 +76,8 @@ class SwitchTask(ScoreTask):
     def offsets(self) -> list[TopicPartition]:
         return [*super().offsets(), *self._released]
 
-    def _go_on(self, fetched: Fetched) -> Fetched | None:
-        return None if self._leaves_input else super()._go_on(fetched)
+    def _go_on(self, fetched: Fetched, most: int) -> Fetched | None:
+        return None if self._leaves_input else super()._go_on(fetched, most)
 
     def _switch(self) -> None:
         context, old, (topic, partition, _) = self.context, self.metadata, self.source
