@@ -52,9 +52,9 @@ class BoundedTable:
         """It takes over the state's entries, so a state can be restored only once. Under a lower
         limit than the state was made with, the least used entries are lost."""
         stored = np.frombuffer(state["keys"], np.uint64)
-        keys, _, room = self._empty(len(stored) // WAYS)
+        keys = aligned_zeros(len(stored), dtype=np.uint64)
         keys[:] = stored
-        room -= np.count_nonzero(keys)
+        room = np.array([self._room(len(keys) // WAYS) - np.count_nonzero(keys)])
         self.slots = keys, np.require(stored_records(state, self._entry), requirements="W"), room
         if len(keys) > WAYS * self._most_sets:
             self._resize(self._most_sets)
@@ -95,7 +95,7 @@ def stored_records(state: Mapping[str, Any], wanted: np.dtype[Any]) -> Any:
     layout = np.dtype([(name, kind, *map(tuple, shape)) for name, kind, *shape in state["fields"]])
     stored = np.frombuffer(state["entries"], layout)
     if layout == wanted:
-        return stored.view(wanted)
+        return stored
     records = np.zeros(len(stored), wanted)
     for name in set(layout.names or ()) & set(wanted.names or ()):
         records[name] = stored[name]

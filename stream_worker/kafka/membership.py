@@ -73,7 +73,6 @@ class GroupMember:
         self._rejoin_at: Microseconds | None = None
         self._has_other_topic = False
         self._consumer = self._subscribe()
-        self._join_due = clock.monotonic() + _LONGEST_JOIN
 
     def poll(self) -> None:
         """Runs the rebalance callbacks."""
@@ -85,7 +84,6 @@ class GroupMember:
                 return
             self._consumer.close()
             self._consumer, self._rejoin_at = self._subscribe(), None
-            self._join_due = self._clock.monotonic() + _LONGEST_JOIN
         if self._has_other_topic:
             # A static member that comes back is handed its old partitions, though it has changed
             # topics. Only joining again makes the group share out the new one's.
@@ -127,6 +125,7 @@ class GroupMember:
 
     def _subscribe(self, consumer: Consumer | None = None) -> Consumer:
         consumer = consumer or self._cluster.consumer(self._group, **self._rules)
+        self._join_due: Microseconds = self._clock.monotonic() + _LONGEST_JOIN
         consumer.subscribe(
             [self._topic],
             on_assign=self._assigned,

@@ -132,10 +132,8 @@ def test_silent_partition_sends_the_others_reports_to_disk_and_loses_none():
 
 
 def clocks_told_on_stepping_back(minutes, cut):
-    edges, scorer = (
-        edges_of([("a", "b", 60 * it) for it in minutes]),
-        Scorer(Detection(), Alerting(), 0),
-    )
+    edges = edges_of([("a", "b", 60 * it) for it in minutes])
+    scorer = Scorer(Detection(), Alerting(), 0)
     for batch in filter(len, (edges[:cut], edges[cut:])):
         scorer.score(batch)
     return [it.clock for it in scorer.take_summaries() if it.kind == "clock"]

@@ -26,9 +26,9 @@ log = logging.getLogger(__name__)
 MERGER, REPARTITIONER = -1, -2
 """Stand for these tasks, where a partition's number stands for its scorer."""
 _SCORERS_AT_ONCE = 32
-"""Their checkpoints are fetched together, and are in memory together."""
+"""In a batch, whose checkpoints are fetched together. Two batches are in memory at a time."""
 _EDGES_AT_ONCE = 100_000
-"""That they have learnt from. More may have filled the tables, and make large checkpoints."""
+"""That a batch has learnt from. More may have filled the tables, and make large checkpoints."""
 _RETRY_SECONDS = 0.2
 _HANGING_AFTER = 30 * SECOND
 """Past the transaction timeout, by when the broker should have aborted a dead worker's."""
