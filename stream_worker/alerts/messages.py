@@ -22,6 +22,7 @@ from stream_worker.baselines.signal import PROBING, Family
 from stream_worker.baselines.signals.block import SMALLEST_SIDE
 from stream_worker.records import transport
 from stream_worker.records.protocols import PROTOCOL_NAMES
+from stream_worker.text import amount, counted
 from stream_worker.units import HOUR, MINUTE, SECOND, Microseconds
 
 _PATTERNS = {
@@ -64,7 +65,7 @@ class _Named(NamedTuple):
             return f"port {shown[0]}" if noun == "port" else shown[0]
         some = f"{', '.join(shown)} and others" if self.number > len(shown) else " and ".join(shown)
         some = f"mostly {shown[0]}" if len(self.names) == 1 else some
-        return f"{_counted(self.number, noun)} ({f'mostly in {ranges[0]}' if ranges else some})"
+        return f"{_about(self.number, noun)} ({f'mostly in {ranges[0]}' if ranges else some})"
 
 
 def describe(part: Activity, whole: Activity, found: Rating) -> dict[str, Any]:
@@ -93,14 +94,14 @@ def describe(part: Activity, whole: Activity, found: Rating) -> dict[str, Any]:
         sources=sources.text("source", source_ranges),
         destinations=destinations.text(host, destination_ranges),
         ports=_services(ports, protocols),
-        edges=_plural(part.edges, edge),
+        edges=counted(part.edges, edge),
         bytes=_bytes(part.bytes_sent),
     )
     facts = [f"{what} {_during(part.end - part.start)}"]
     if part.weight != part.edges:
-        facts.append(f"the total weight was {_amount(part.weight)}")
+        facts.append(f"the total weight was {amount(part.weight)}")
     if part.failed:
-        some = f"{part.failed:,} of {_plural(part.edges, edge)}"
+        some = f"{part.failed:,} of {counted(part.edges, edge)}"
         facts.append(f"{'all' if part.failed == part.edges else some} failed")
     at_site = f" at {_printable(whole.site)}" if whole.site else ""
     sentences = [f"{kind.title}{at_site}: {'; '.join(facts)}."]
@@ -113,7 +114,7 @@ def describe(part: Activity, whole: Activity, found: Rating) -> dict[str, Any]:
         sentences.append(f"{first} answered{port}{', as did others' * (len(answered) > 1)}.")
     reason = _reason(whole)
     if is_network and reason["observed"]:
-        counts = _amount(reason["observed"]), _amount(reason["expected"])
+        counts = amount(reason["observed"]), amount(reason["expected"])
         sentences.append(
             f"The count of {whole.signal.counts} reached {counts[0]}, where {counts[1]} "
             f"was expected {_BY_WHOM[reason['baseline']]}."
@@ -150,8 +151,8 @@ def describe(part: Activity, whole: Activity, found: Rating) -> dict[str, Any]:
 
 def describe_digest(heaviest: str, incidents: int, edges: int) -> str:
     return (
-        f"Background: {_plural(incidents, 'incident')} from outside, with "
-        f"{_plural(edges, 'connection')}, found nothing new since the last digest. No action is "
+        f"Background: {counted(incidents, 'incident')} from outside, with "
+        f"{counted(edges, 'connection')}, found nothing new since the last digest. No action is "
         f"needed. The heaviest was this. {heaviest}"
     )
 
@@ -212,16 +213,16 @@ def _services(ports: _Named, protocols: list[str]) -> str:
 def _totals(whole: Activity, kind: kinds.Kind, edge: str, host: str) -> str:
     sides = (whole.sources, "source"), (whole.destinations, host), (whole.ports, "port")
     count, noun = max((min(heaviest.count, whole.edges), noun) for heaviest, noun in sides)
-    among = f" and {_counted(count, noun)}" if count > 1 else ""
+    among = f" and {_about(count, noun)}" if count > 1 else ""
     among = f" and {_bytes(whole.bytes_sent)}" if "{bytes}" in kind.sentence else among
-    return f"{_plural(whole.edges, edge)}{among} {_during(whole.end - whole.start)}"
+    return f"{counted(whole.edges, edge)}{among} {_during(whole.end - whole.start)}"
 
 
 def _during(span: Microseconds) -> str:
     if span < MINUTE:  # Many logs stamp whole minutes, so seconds would claim too much.
         return "within a minute"
     unit, noun = (MINUTE, "minute") if span < 2 * HOUR else (HOUR, "hour")
-    return f"in {_plural(round(span / unit), noun)}"
+    return f"in {counted(round(span / unit), noun)}"
 
 
 def _printable(name: str) -> str:
@@ -229,19 +230,11 @@ def _printable(name: str) -> str:
     return name if name.isprintable() else repr(name)
 
 
-def _counted(count: int, noun: str) -> str:
+def _about(count: int, noun: str) -> str:
     if count < FINGERPRINTS_KEPT:
-        return _plural(count, noun)
-    return f"about {_plural(round(count, 2 - len(str(count))), noun)}"
-
-
-def _plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+        return counted(count, noun)
+    return f"about {counted(round(count, 2 - len(str(count))), noun)}"
 
 
 def _bytes(count: float) -> str:
-    return f"{_amount(count / 1e9)} GB" if count >= 1e9 else f"{_amount(count / 1e6)} MB"
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if 10 <= value < 1e15 else f"{value:.2g}"
+    return f"{amount(count / 1e9)} GB" if count >= 1e9 else f"{amount(count / 1e6)} MB"

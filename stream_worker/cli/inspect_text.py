@@ -4,9 +4,8 @@ import textwrap
 from collections.abc import Iterator
 
 from stream_worker.cli.terminal import table
-from stream_worker.evaluation.notes import counted
 from stream_worker.evaluation.tables import moment
-from stream_worker.text import printable
+from stream_worker.text import amount, counted, printable
 from stream_worker.units import SECOND
 from stream_worker.worker.inspection.portrait import Portrait
 
@@ -49,14 +48,14 @@ def _heading(portrait: Portrait) -> str:
 
 def _row(level: Portrait) -> tuple[str, ...]:
     hours = [at for at, it in enumerate(level["hours"]) if it]
-    peak = _amount(max(level["hours"])) if hours else "-"
-    return _what(level), _amount(level["usual"]), peak, _hours(hours) or "-"
+    peak = amount(max(level["hours"])) if hours else "-"
+    return _what(level), amount(level["usual"]), peak, _hours(hours) or "-"
 
 
 def _job(job: Portrait) -> str:
     status = "Learnt" if job["learnt"] else "Seen once, and expected only if it returns"
     whose = "" if job["role"] == "source" else ", as their target"
-    return f"{_hours(job['hours'])} UTC: {_amount(job['level'])} {_what(job)}{whose}. {status}."
+    return f"{_hours(job['hours'])} UTC: {amount(job['level'])} {_what(job)}{whose}. {status}."
 
 
 def _incident(incident: Portrait) -> str:
@@ -89,10 +88,6 @@ def _listed(title: str, items: list[str]) -> str:
 def _wrapped(text: str, margin: str) -> str:
     lines = textwrap.fill(printable(text), 96, subsequent_indent=margin, break_on_hyphens=False)
     return textwrap.indent(lines, margin)
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if value >= 10 else f"{value:.2g}"
 
 
 def _time(seconds: float) -> str:

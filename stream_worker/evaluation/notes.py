@@ -5,14 +5,7 @@ from collections.abc import Iterator
 from stream_worker.evaluation.assessment import Assessment
 from stream_worker.evaluation.measures import DAY, LEAST_EDGES, WINDOW_ATTACK_EDGES
 from stream_worker.evaluation.verdicts import LabelMeaning
-
-
-def counted(number: int, noun: str) -> str:
-    """
-    >>> counted(1, "edge"), counted(1200, "edge")
-    ('1 edge', '1,200 edges')
-    """
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+from stream_worker.text import counted
 
 
 def notes_on(assessment: Assessment, rejected: int) -> Iterator[str]:

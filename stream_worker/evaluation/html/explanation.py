@@ -12,10 +12,10 @@ from stream_worker.baselines.signals import SIGNALS
 from stream_worker.evaluation.assessment import JudgedAlert
 from stream_worker.evaluation.html.markup import Markup, shortened, table, tag
 from stream_worker.evaluation.html.plot import SIZE, bars, percent, plot
-from stream_worker.evaluation.notes import counted
 from stream_worker.evaluation.recording import Recording
 from stream_worker.evaluation.tables import moment
 from stream_worker.settings.field import show_duration
+from stream_worker.text import counted
 from stream_worker.units import DAY, HOUR, MINUTE, SECOND
 
 _MOST_BARS = 90

@@ -7,11 +7,11 @@ from stream_worker.alerts.window import Window
 from stream_worker.detectors import graph_detector
 from stream_worker.evaluation.html.incidents import hosts
 from stream_worker.evaluation.html.markup import Markup, tag
-from stream_worker.evaluation.notes import counted
 from stream_worker.evaluation.recording import Findings
 from stream_worker.evaluation.tables import moment
 from stream_worker.pipeline.merge.graph_scores import GraphScore, WindowScorer
 from stream_worker.settings.detection import Detection
+from stream_worker.text import counted
 
 _MOST_CELLS = 64
 _MOST_MATRICES = 2

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from stream_worker.evaluation.assessment import Assessment, JudgedAlert
 from stream_worker.evaluation.html.explanation import explanation
 from stream_worker.evaluation.html.markup import Markup, join, shortened, tag
-from stream_worker.evaluation.notes import counted
 from stream_worker.evaluation.recording import Recording
 from stream_worker.evaluation.tables import moment
+from stream_worker.text import counted
 
 MOST_LISTED = 300
 _UNFOLDED = 12
