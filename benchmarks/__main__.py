@@ -1,6 +1,7 @@
 """Every benchmark of speed, latency and memory, as Markdown. Run it on a quiet Linux machine."""
 
 import argparse
+import shutil
 import sys
 import tempfile
 import time
@@ -46,14 +47,21 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _program(text: str) -> str:
+    """Absolute, since some parts run it in another folder. A link stays one, as a venv needs."""
+    if not (found := shutil.which(text)):
+        raise argparse.ArgumentTypeError(f"cannot run {text}")
+    return str(Path(found).absolute())
+
+
 def _arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     add = parser.add_argument
     add("--only", nargs="+", choices=USUAL_PARTS + OTHER_PARTS, default=USUAL_PARTS)
     add("--anograph", type=Path, help="the built main of Stream-AD/AnoGraph")
     add("--midas", type=Path, help="the built Demo of Stream-AD/MIDAS")
-    add("--quix", metavar="PYTHON", help="a Python that has quixstreams and numba")
-    add("--earlier", metavar="PYTHON", help="a Python that has an earlier release installed")
+    add("--quix", type=_program, metavar="PYTHON", help="one that has quixstreams and numba")
+    add("--earlier", type=_program, metavar="PYTHON", help="one that has an earlier release")
     add("--brokers", metavar="HOST:PORT", help="a cluster to use, in place of a new local broker")
     add("--desks", type=_positive, default=5000, help="of the generated office")
     add("--days", type=_positive, default=1, help="of its traffic on a topic")
