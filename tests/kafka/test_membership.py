@@ -1,5 +1,6 @@
 import uuid
 from collections import Counter
+from unittest.mock import Mock
 
 from stream_worker.kafka.cluster import Cluster
 from stream_worker.kafka.membership import GroupMember
@@ -17,8 +18,9 @@ def test_member_whose_first_join_is_lost_joins_anew(brokers, monkeypatch):
     cluster = Cluster(Connection(brokers=brokers))
     ensure(cluster, [TopicSpec(name, 2)], 1)
     settings = Settings(topics=Topics(group=name), running=Running(group_protocol="consumer"))
+    unheard = Mock(wraps=cluster.consumer(name), subscribe=Mock())
     with monkeypatch.context() as lost:
-        lost.setattr(GroupMember, "_subscribe", lambda _: cluster.consumer(name))
+        lost.setattr(cluster, "consumer", lambda *_, **__: unheard)
         member = GroupMember(cluster, settings, name, Counter(), clock, lambda *_: None)
     member.poll()
     assert not member.joined
