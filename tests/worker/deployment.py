@@ -18,7 +18,7 @@ from confluent_kafka import (
     Producer,
     TopicPartition,
 )
-from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic
+from confluent_kafka.admin import AdminClient, NewPartitions, NewTopic, OffsetSpec
 
 from stream_worker.evaluation.demo_traffic import PERIOD, generate
 from testbed import strangers
@@ -86,6 +86,13 @@ class Deployment:
         topic = self.prefix + name
         self.admin.create_topics([NewTopic(topic, partitions, copies, **options)])[topic].result()
         wait_until(lambda: self.partitions_of(name) == partitions, topic)
+        wait_until(lambda: self._is_led(topic, partitions), f"the leaders of {topic}")
+
+    def _is_led(self, topic, partitions):
+        """A broker lists a partition before it leads it. If it refuses a producer's first batch and
+        takes the second, the first is out of sequence for good."""
+        ends = {TopicPartition(topic, it): OffsetSpec.latest() for it in range(partitions)}
+        return not any(it.exception() for it in self.admin.list_offsets(ends).values())
 
     def delete(self, name):
         self.admin.delete_topics([self.prefix + name])[self.prefix + name].result()
